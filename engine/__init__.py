@@ -1,0 +1,1 @@
+"""Numbers for density-dependent population models."""

@@ -1,0 +1,1 @@
+"""The models, figures and claims of the five sources."""
