@@ -1,0 +1,1 @@
+"""Charts, drawn from their description in `engine.chart`."""
