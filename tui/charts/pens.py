@@ -1,0 +1,119 @@
+"""Colours and glyphs for one terminal, as the integers and characters that a picture holds."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from rich.color import Color as RichColor
+from rich.style import Style
+
+from engine.arrays import Ints
+from engine.chart import Color, Marker, Role
+from tui.charts.look import Look
+from tui.charts.palette import DARK, LIGHT, Palette, role_of
+
+DEFAULT = -1
+"""The terminal's own colour. Other codes are 0xRRGGBB, or `_NAMED` plus a terminal colour."""
+_NAMED = 1 << 24
+
+_ANSI: dict[Role, int] = {
+    "accent": 13,
+    "stable": 12,
+    "damped": 6,
+    "oscillating": 3,
+    "diverging": 9,
+    "extinct": 8,
+    "unbounded": 5,
+    "chaos": 13,
+}
+_AREAS: dict[Role, str] = {
+    "ink": "@",
+    "muted": "-",
+    "accent": "&",
+    "stable": ":",
+    "damped": "~",
+    "oscillating": "#",
+    "diverging": "/",
+    "extinct": ".",
+    "unbounded": "^",
+    "failed": "?",
+    "chaos": "%",
+}
+_MARKS: dict[Marker, str] = {
+    "dot": "·.",
+    "disc": "●@",
+    "ring": "○o",
+    "star": "★*",
+    "cross": "×x",
+    "diamond": "◆D",
+}
+_STROKES = "*o+x=%"
+_XTERM_LEVELS = np.array([0, 95, 135, 175, 215, 255])
+_XTERM = np.vstack(
+    [
+        np.stack(np.meshgrid(*[_XTERM_LEVELS] * 3, indexing="ij"), axis=-1).reshape(-1, 3),
+        np.repeat(np.arange(8, 239, 10), 3).reshape(-1, 3),
+    ]
+)
+"""Colours 16 to 255 of a 256-colour terminal: a cube, then greys."""
+HUE_WEIGHT = 3.0
+"""Among 256 colours a wrong lightness misleads less than a wrong hue, which names the regime."""
+
+
+@dataclass(frozen=True)
+class Pens:
+    look: Look
+
+    @property
+    def palette(self) -> Palette:
+        return DARK if self.look.dark else LIGHT
+
+    def color(self, color: Color) -> int:
+        role = role_of(color)
+        if role == "ink" or not self.look.colors:
+            return DEFAULT
+        if self.look.colors < 256:
+            return _NAMED + _ANSI[role] if role in _ANSI else DEFAULT
+        return int(self.pack(self.palette.color(role)))
+
+    def pack(self, rgb: ArrayLike) -> Ints:
+        """Turn red, green and blue, on the last axis, into colour codes."""
+        channels = np.rint(np.asarray(rgb, float)).astype(np.intp)
+        codes: Ints = channels @ np.array([1 << 16, 1 << 8, 1])
+        if self.look.colors > 256:
+            return codes
+        _, first, back = np.unique(codes, return_index=True, return_inverse=True)
+        miss = channels.reshape(-1, 3)[first, None] - _XTERM
+        distance = miss.mean(axis=-1) ** 2 + HUE_WEIGHT * miss.var(axis=-1)
+        nearest: Ints = _NAMED + 16 + distance.argmin(axis=1)[back].reshape(codes.shape)
+        return nearest
+
+    def area(self, color: Color) -> str:
+        return _AREAS[role_of(color)]
+
+    def mark(self, marker: Marker) -> str:
+        return _MARKS[marker][self.look.ascii]
+
+    def stroke(self, color: Color) -> str | None:
+        """The character that a line is made of, or None for braille dots."""
+        if isinstance(color, int):
+            # Braille lines differ only in colour, so without it later series take a glyph.
+            fine = not self.look.ascii and (self.look.colors or color == 0)
+            return None if fine else _STROKES[color % len(_STROKES)]
+        if not self.look.ascii:
+            return None
+        return {"ink": "*", "muted": ".", "stable": "*"}.get(color, self.area(color))
+
+
+@lru_cache(maxsize=4096)
+def style_of(ink: int, paper: int, bold: bool) -> Style:
+    return Style(color=_rich(ink), bgcolor=_rich(paper), bold=bold or None)
+
+
+def _rich(code: int) -> RichColor | None:
+    if code == DEFAULT:
+        return None
+    if code >= _NAMED:
+        return RichColor.from_ansi(code - _NAMED)
+    return RichColor.from_rgb(code >> 16, (code >> 8) & 255, code & 255)

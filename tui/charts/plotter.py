@@ -1,0 +1,67 @@
+"""The one module that imports plotext, which draws the axes, ticks, lines and marks.
+
+plotext aborts the process on a NaN and takes gigabytes for a point far outside its limits. So it
+is given only whole dots on the canvas (see `strokes`), on linear axes measured in cells.
+"""
+
+import re
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import plotext
+
+from engine.arrays import Ints, Mask
+from tui.charts.picture import Canvas, Run
+from tui.charts.strokes import DOTS
+
+Ticks = Sequence[tuple[float, str]]
+"""Positions in cells, with labels."""
+
+_LOCK = threading.Lock()  # plotext has one global figure.
+_COLOR = re.compile(r"\x1b\[(?:38;5;(\d+)|[\d;]*)m")
+
+
+class Stroke(NamedTuple):
+    """`glyph` is None for braille."""
+
+    dots: Ints
+    joined: Mask
+    ink: int
+    glyph: str | None
+
+
+def plot(
+    canvas: Canvas, across: Ticks, up: Ticks, strokes: Sequence[Stroke], frame: int
+) -> list[list[Run]]:
+    """Draw the canvas with the axes on its left and below it. `frame` is their colour."""
+    height = canvas.height + 1 + bool(across)
+    # plotext's 256 colours serve as tags, to tell afterwards which ink a cell has.
+    inks = list(dict.fromkeys(stroke.ink for stroke in strokes))
+    with _LOCK:
+        plotext.terminal.limit(False, False)
+        figure = plotext.figure
+        figure.clear()
+        figure.theme("colorless")
+        figure.plot_size(canvas.left + canvas.width, height)
+        figure.axes(False, axis="x", side="upper").axes(False, axis="y", side="right")
+        for axis, cells, ticks in (("x", canvas.width, across), ("y", canvas.height, up)):
+            ruler = figure.ruler(axis).lim(0, cells).alignment(lim="edge")
+            ruler.ticks([place for place, _ in ticks], [label for _, label in ticks])
+        for dots, joined, ink, glyph in strokes:
+            if not len(dots):
+                continue
+            marker = plotext.marker(glyph or "braille", plotext.pixel(inks.index(ink)))
+            signal = figure.signal(*((dots + 0.5) / DOTS).T.tolist(), marker=marker)
+            for index in np.flatnonzero(joined).tolist():
+                signal.line(index)
+            figure.draw(signal)
+        lines = figure.build().string().split("\n")
+        figure.clear()
+    rows = []
+    for line in lines[:height]:
+        parts = [None, *_COLOR.split(line)]
+        tagged = zip(parts[::2], parts[1::2], strict=True)
+        rows.append([Run(text, inks[int(tag)] if tag else frame) for tag, text in tagged if text])
+    return rows
