@@ -1,0 +1,1 @@
+"""Equilibria, stability, trajectories and the long run, for any model."""

@@ -1,0 +1,1 @@
+"""Models: their parts, their files, and the expressions inside them."""

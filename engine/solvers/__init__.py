@@ -1,0 +1,1 @@
+"""Numerical methods that know functions and arrays, and nothing of models."""

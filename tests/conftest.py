@@ -1,0 +1,63 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parent.parent
+
+# Tests never touch the user's own cache or saved state. Compiled code is kept between runs.
+os.environ.setdefault("DENSDEP_CACHE", str(ROOT / ".pytest_cache" / "densdep"))
+STATE = tempfile.TemporaryDirectory(prefix="densdep-state-")
+os.environ["XDG_STATE_HOME"] = os.environ["XDG_CONFIG_HOME"] = STATE.name
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public field data, which is not part of the project."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public field data are not beside this checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def one_state():
+    """Build a model of one state `x` from its equation and its parameters' values."""
+    from engine import parse_model
+
+    def build(equation, time="continuous", within=None, start=1.0, **parameters):
+        span = f", range = {list(within)}" if within else ""
+        listed = "\n".join(f"{name} = {value!r}" for name, value in parameters.items())
+        return parse_model(
+            f'time = "{time}"\n[parameters]\n{listed}\n'
+            f'[state]\nx = {{ start = {start}{span} }}\n[equations]\nx = "{equation}"\n'
+        )
+
+    return build
+
+
+@pytest.fixture
+def densdep(capsys):
+    """Run a command in this process; the result has `code`, `out` and `err`."""
+    from types import SimpleNamespace
+
+    from tui.commands.main import run
+
+    def invoke(*words):
+        code = run([str(word) for word in words])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    return invoke
