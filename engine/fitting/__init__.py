@@ -1,0 +1,1 @@
+"""Reading tables, and fitting recruitment, censuses and counts to them."""
