@@ -57,7 +57,7 @@ _XTERM = np.vstack(
     ]
 )
 """Colours 16 to 255 of a 256-colour terminal: a cube, then greys."""
-HUE_WEIGHT = 3.0
+HUE_WEIGHT = 12.0
 """Among 256 colours a wrong lightness misleads less than a wrong hue, which names the regime."""
 
 
@@ -84,9 +84,7 @@ class Pens:
         if self.look.colors > 256:
             return codes
         _, first, back = np.unique(codes, return_index=True, return_inverse=True)
-        miss = channels.reshape(-1, 3)[first, None] - _XTERM
-        distance = miss.mean(axis=-1) ** 2 + HUE_WEIGHT * miss.var(axis=-1)
-        nearest: Ints = _NAMED + 16 + distance.argmin(axis=1)[back].reshape(codes.shape)
+        nearest: Ints = _NAMED + _nearest(channels.reshape(-1, 3)[first])[back].reshape(codes.shape)
         return nearest
 
     def area(self, color: Color) -> str:
@@ -104,6 +102,17 @@ class Pens:
         if not self.look.ascii:
             return None
         return {"ink": "*", "muted": ".", "stable": "*"}.get(color, self.area(color))
+
+
+def _nearest(colors: Ints) -> Ints:
+    """The closest of a 256-colour terminal's colours, keeping the hue before all else."""
+    wanted, offered = (rgb - rgb.mean(axis=1, keepdims=True) for rgb in (colors, _XTERM))
+    strength = np.linalg.norm(wanted, axis=1, keepdims=True)
+    # Half the squared chord between two hues, on the circle of the wanted colour's strength.
+    turn = strength * (strength - wanted @ offered.T / np.linalg.norm(offered, axis=1).clip(1))
+    distance = ((colors[:, None] - _XTERM) ** 2).sum(axis=-1) + HUE_WEIGHT * turn
+    nearest: Ints = 16 + distance.argmin(axis=1)
+    return nearest
 
 
 @lru_cache(maxsize=4096)

@@ -16,6 +16,8 @@ HUGE = 1e300
 """Limits stay within this, so that the span between them cannot overflow."""
 FLAT = 1e-9
 """Data within this relative span are one value and rounding noise, which is not magnified."""
+NEAR_ZERO = 0.1
+"""Data that come within this share of their size of zero are shown from zero."""
 FAR = 1e9
 """Positions are held within this many axis lengths: far enough to keep a line's direction."""
 
@@ -47,6 +49,8 @@ class Ruler:
         low = float((given_low if given_low.size else everything).min())
         high = float((given_high if given_high.size else everything).max())
         low, high = sorted((low, high))
+        if not (scale.log or given_low.size) and 0 < low < NEAR_ZERO * high:
+            low = 0.0
         size = max(abs(low), abs(high))
         if high - low <= max(FLAT * size, 0.0 if scale.log else 1 / HUGE):
             if scale.log:

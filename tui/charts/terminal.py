@@ -45,7 +45,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Picture:
     rows = height - 1 - axis_rows - len(below) - (not beside)
 
     up = _ticks(
-        y, rows, rows if y.names else max(3, min(rows // 2, 4 + rows // 6)), width // 3, look
+        y, rows, rows if y.names else max(3, min((rows + 1) // 2, 4 + rows // 6)), width // 3, look
     )
     left = max((cell_len(label) for _, label in up), default=0) + 1
     columns = width - left - (cell_len(x_label) + 1 if beside else 1)
