@@ -1,0 +1,1 @@
+"""The scale transition: averaging over patches, patch simulation, variance across scales."""

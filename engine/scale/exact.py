@@ -1,0 +1,47 @@
+"""Exact averaging of a local rule over Poisson or negative binomial patches."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.arrays import Floats, Ints
+from engine.scale.counts import POISSON_K
+from engine.scale.summation import Rule, Rules, summed
+
+
+def expectation(
+    rule: Rule, arguments: Sequence[ArrayLike], mean: ArrayLike, k: ArrayLike, order: int = 0
+) -> Floats:
+    """The `order`-th derivative, in the mean, of E[rule(n, *arguments)].
+
+    The count n is negative binomial, or Poisson where k is infinite. `mean`, `k` and the arguments
+    broadcast. The result is NaN where the average does not exist or could not be found.
+    """
+    m, clump = np.broadcast_arrays(np.asarray(mean, float), np.minimum(k, POISSON_K))
+    given = np.broadcast_arrays(*(np.asarray(each, float) for each in arguments))
+    sets = given[0].shape if given else ()
+    shape = np.broadcast_shapes(m.shape, sets)
+    if not math.prod(shape):
+        return np.empty(shape)
+    table, row = _distinct(np.reshape(given, (len(given), math.prod(sets))).T)
+    rules, row = Rules(rule, table), row.reshape(sets)
+    with np.errstate(all="ignore"):
+        if m.size * len(rules) <= math.prod(shape):
+            crossed = summed(rules, None, m.ravel(), clump.ravel(), order)
+            return np.asarray(crossed[np.arange(m.size).reshape(m.shape), row])
+        row, m, clump = (each.ravel() for each in np.broadcast_arrays(row, m, clump))
+        return summed(rules, row, m, clump, order).reshape(shape)
+
+
+def _distinct(rows: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows of a table, and which of them each row is."""
+    if (rows == rows[0]).all():
+        return rows[:1], np.zeros(len(rows), np.intp)
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    fresh = np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)])
+    which = np.empty(len(rows), np.intp)
+    which[order] = np.cumsum(fresh) - 1
+    return ordered[fresh], which
