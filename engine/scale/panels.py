@@ -137,7 +137,7 @@ def _error(rule: Sampler, panels: Panels, values: Floats, allowed: Floats) -> Fl
     """The error of each panel's mean value, or zero where that is within what is allowed."""
     rules = _rules(panels.level)
     roughness = np.abs(values.transpose(1, 0, 2) @ rules[:, 2:].transpose(0, 2, 1))
-    rough = (roughness[..., 0] + roughness[..., 1]).T > allowed
+    rough = allowed < (roughness[..., 0] + roughness[..., 1]).T
     error = np.zeros(rough.shape)
     suspect = rough.any(axis=0) & (panels.level > 0)
     if suspect.any():
