@@ -1,0 +1,154 @@
+"""Three system-wide estimates of alpha and beta, from one survey, with their intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.fitting.quality_models import Design, Events, describe
+from engine.fitting.results import Estimate, FittedModel
+from engine.fitting.solver import BATCH_VALUES, Problem
+from engine.progress import Progress, part
+
+# A model this far behind in AIC has next to no chance of coming first in a resample.
+CONTENDING = 10.0
+HOMOGENEOUS_STARTS = np.array([[alpha, beta] for alpha in (0, 1.0) for beta in (0, 1, 3)])
+
+
+@dataclass(frozen=True, eq=False)
+class Approach:
+    """One estimate of the two rates, and the fit that it comes from.
+
+    `samples` (replicates, 4) are the bootstrap's mean alpha and beta, then both at the mean E.
+    """
+
+    name: str
+    alpha: Estimate
+    beta: Estimate
+    design: Design
+    model: FittedModel
+    samples: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """Bootstrap draws of the `units` that events belong to, the same each time they are asked for."""
+
+    units: Ints
+    seeds: Ints
+
+    def weights(self, some: slice) -> Floats:
+        """How often each event is drawn, scaled to a mean of 1: (replicates, events)."""
+        count = self.units.max() + 1
+        draws = (
+            np.random.default_rng(seed).integers(count, size=count) for seed in self.seeds[some]
+        )
+        times = np.array([np.bincount(draw, minlength=count)[self.units] for draw in draws])
+        return np.asarray(times / times.mean(axis=1, keepdims=True))
+
+
+def compare(
+    events: Events,
+    ranked: Sequence[tuple[Design, FittedModel]],
+    membership: Ints,
+    resamples: Resamples,
+    progress: Progress,
+) -> tuple[Approach, Approach, Approach]:
+    """The heterogeneous, pooled and aggregated estimates, all on the curve of `ranked`.
+
+    Each resample chooses afresh among the contending models, because which form wins is as much
+    a matter of chance as its parameters are. All three meet the same resamples.
+    """
+    design, best = ranked[0]
+    contenders = [(d, model) for d, model in ranked if model.aic - best.aic < CONTENDING]
+    plain = replace(design, alpha="constant", beta="constant")
+
+    def homogeneous(data: Events) -> list[tuple[Design, FittedModel]]:
+        return [(plain, describe(plain, plain.fit(data, HOMOGENEOUS_STARTS), data))]
+
+    def reweighted(problem: Problem, weights: Floats) -> Problem:
+        return replace(problem, weights=weights)
+
+    def regrouped(problem: Problem, weights: Floats) -> Problem:
+        settlers, recruits, shares = _grouped(events, membership, weights)
+        return replace(problem, x=settlers, observed=recruits, weights=shares)
+
+    settlers, recruits, ones = _grouped(events, membership, np.ones(len(membership)))
+    middles = np.bincount(membership, events.e) / np.bincount(membership)
+    groups = Events(settlers, recruits, ones, middles)
+    return (
+        _estimate(
+            "heterogeneous", contenders, reweighted, events.e, resamples, part(progress, 0, 0.9)
+        ),
+        _estimate(
+            "pooled",
+            homogeneous(events),
+            reweighted,
+            events.e,
+            resamples,
+            part(progress, 0.9, 0.98),
+        ),
+        _estimate(
+            "aggregated",
+            homogeneous(groups),
+            regrouped,
+            events.e,
+            resamples,
+            part(progress, 0.98, 1),
+        ),
+    )
+
+
+def _grouped(events: Events, membership: Ints, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Settlers and recruits summed within groups over the summed area, and each group's weight."""
+    order, sizes = np.argsort(membership, kind="stable"), np.bincount(membership)
+    settlers, recruits, area, count = (
+        np.add.reduceat((weights * values)[..., order], np.cumsum(sizes) - sizes, axis=-1)
+        for values in (events.settlers, events.recruits, events.area, 1.0)
+    )
+    area = np.where(area > 0, area, 1.0)
+    return settlers / area, recruits / area, count / sizes
+
+
+def _estimate(
+    name: str,
+    contenders: Sequence[tuple[Design, FittedModel]],
+    resampled: Callable[[Problem, Floats], Problem],
+    e: Floats,
+    resamples: Resamples,
+    progress: Progress,
+) -> Approach:
+    count, width = len(resamples.seeds), max(1, BATCH_VALUES // len(e))
+    samples, least = np.full((count, 4), np.nan), np.full(count, np.inf)
+    for first in range(0, count, width):
+        progress(first / count)
+        some = slice(first, first + width)
+        weights = resamples.weights(some)
+        for design, model in contenders:
+            problem = resampled(model.optimum.problem, weights)
+            theta, deviance = model.optimum.refit(problem, len(weights))
+            if problem.family.has_scale:
+                deviance = problem.size * np.log(np.maximum(deviance, 1e-300))
+            wins = deviance + 2 * model.k < least[some]
+            least[some][wins] = (deviance + 2 * model.k)[wins]
+            samples[some][wins] = _summary(design, theta, e, weights)[wins]
+    design, model = contenders[0]
+    optimum = model.optimum
+    values = _summary(design, optimum.theta[None], e, np.ones(1))[0, :2]
+    if count:
+        alpha, beta = map(Estimate.from_samples, values, samples.T)
+    else:
+        errors = optimum.standard_errors(lambda theta: _summary(design, theta, e, np.ones(1)))
+        alpha, beta = (
+            Estimate.symmetric(v, se, optimum.cutoff) for v, se in zip(values, errors, strict=False)
+        )
+        alpha = replace(alpha, low=float(np.maximum(alpha.low, 0.0)))
+    return Approach(name, alpha, beta, design, model, samples)
+
+
+def _summary(design: Design, theta: Floats, e: Floats, weights: Floats) -> Floats:
+    means = [(rate * weights).mean(axis=1) for rate in design.rates(theta, e)]
+    return np.column_stack([*means, *design.rates(theta, e.mean(keepdims=True))])
