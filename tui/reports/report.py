@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
-
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from engine.chart import Chart
 
-Column = Sequence[Any] | NDArray[Any]
+Column: TypeAlias = "Sequence[Any] | NDArray[Any]"
+"""Quoted, so that commands can name `Report` without importing NumPy."""
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,14 @@ class Report:
     sentences: Sequence[str] = ()
     warnings: Sequence[str] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
+
+
+def merged(*named: Mapping[str, Column], fixed: Mapping[str, Column]) -> dict[str, Column]:
+    """Join columns that users have named to `fixed` ones. A user's name that clashes gains a `_`."""
+    columns: dict[str, Column] = {}
+    for group in named:
+        for name, column in group.items():
+            while name in columns or name in fixed:
+                name += "_"
+            columns[name] = column
+    return columns | dict(fixed)

@@ -1,0 +1,17 @@
+from .analysis.equilibria import Equilibria as Equilibria
+from .analysis.equilibria import Equilibrium as Equilibrium
+from .analysis.equilibria import find_equilibria as find_equilibria
+from .analysis.growth import evaluate as evaluate
+from .analysis.stability import Regime as Regime
+from .analysis.trajectory import Trajectory as Trajectory
+from .analysis.trajectory import simulate as simulate
+from .errors import ComputationError as ComputationError
+from .errors import DensdepError as DensdepError
+from .errors import InputError as InputError
+from .model.axis import Axis as Axis
+from .model.files import load_model as load_model
+from .model.files import parse_model as parse_model
+from .model.model import Model as Model
+from .solvers.results import Outcome as Outcome
+from .sweep.grid import Sweep as Sweep
+from .sweep.grid import run_sweep as run_sweep

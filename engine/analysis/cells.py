@@ -1,0 +1,80 @@
+"""One verdict for each of many parameter sets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.analysis.stability import Regime, distance_from_stable, growth_rate, regime_codes
+from engine.arrays import Complexes, Floats, Ints
+from engine.model.model import Model
+from engine.model.system import System, at_cells, cells_shape
+from engine.solvers.results import Fate, Roots
+
+_FATES = {
+    Fate.EXTINCT: Regime.EXTINCT,
+    Fate.UNBOUNDED: Regime.UNBOUNDED,
+    Fate.UNKNOWN: Regime.FAILED,
+}
+_FATE_CODES = np.array([_FATES[fate].code for fate in Fate])
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Arrays with the shape of the cells; `x` has the states first.
+
+    `codes` index `REGIMES`. `equilibria` counts the positive ones, and is inf for a continuum and
+    NaN in a failed cell; `stable` counts the stable ones among them. `eigenvalue` and `x` are
+    those of the equilibrium that White's rule picks, and NaN where there is none.
+    """
+
+    codes: Ints
+    equilibria: Floats
+    stable: Ints
+    eigenvalue: Complexes
+    x: Floats
+
+
+def solve_cells(model: Model, varied: Mapping[str, Floats]) -> Cells:
+    """Solve all cells at once. The arrays in `varied` broadcast, and replace the model's values."""
+    system, values = model.system, {**model.arrays, **varied}
+    system.check(values)
+    roots = system.roots(values, thorough=False)
+    positive = system.is_present(roots.x)
+    leading = np.full(len(roots.cell), np.nan, dtype=complex)
+    if positive.any():
+        picked = at_cells(values, roots.cell[positive])
+        leading[positive] = system.eigenvalues(roots.x[:, positive], picked, thorough=False)[:, 0]
+    return judge(system, roots, leading, cells_shape(values))[0]
+
+
+def judge(
+    system: System, roots: Roots, leading: Complexes, shape: tuple[int, ...]
+) -> tuple[Cells, Ints]:
+    """Apply White's rule. Also return the indices of the roots that it picks."""
+    count = len(roots.fate)
+    positive = np.flatnonzero(system.is_present(roots.x))
+    cell, value = roots.cell[positive], leading[positive]
+    # Of equally near equilibria, the largest is the one that an established population is at.
+    order = np.lexsort((-positive, distance_from_stable(value, system.discrete), cell))
+    solved, first = np.unique(cell[order], return_index=True)
+    chosen = positive[order[first]]
+
+    codes = _FATE_CODES[roots.fate]
+    eigenvalue = np.full(count, complex(np.nan, np.nan))
+    x = np.full((len(roots.x), count), np.nan)
+    equilibria = np.bincount(cell, minlength=count).astype(float)
+    stable = np.bincount(cell[growth_rate(value, system.discrete) < 0], minlength=count)
+    continuum = ~np.isnan(roots.continuum[:, 0])
+    codes[continuum], equilibria[continuum] = Regime.MARGINAL.code, np.inf
+    eigenvalue[solved], x[:, solved] = leading[chosen], roots.x[:, chosen]
+    codes[solved] = regime_codes(leading[chosen], system.discrete)
+
+    codes[roots.failed] = codes[cell[np.isnan(value)]] = Regime.FAILED.code
+    failed = codes == Regime.FAILED.code
+    eigenvalue[failed], x[:, failed], equilibria[failed] = complex(np.nan, np.nan), np.nan, np.nan
+    flat = (codes, equilibria, np.where(failed, 0, stable), eigenvalue)
+    arrays = [each.reshape(shape) for each in flat]
+    return Cells(*arrays, x=x.reshape(len(x), *shape)), chosen[~failed[solved]]

@@ -1,0 +1,128 @@
+"""Every equilibrium of one parameter set, with its stability."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from engine.analysis.cells import judge
+from engine.analysis.stability import REGIMES, Regime, frequency, growth_rate, regime_codes
+from engine.arrays import Complexes
+from engine.model.model import Model
+from engine.solvers.grids import LARGEST_EXPONENT
+
+Stability = Literal["stable", "unstable", "marginal", "unknown"]
+_STABILITY: dict[Regime, Stability] = {
+    Regime.STABLE: "stable",
+    Regime.DAMPED: "stable",
+    Regime.OSCILLATING: "unstable",
+    Regime.DIVERGING: "unstable",
+    Regime.MARGINAL: "marginal",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """A steady state.
+
+    `eigenvalues` has the leading one first. In `return_time` a small disturbance shrinks by a
+    factor e, and `period` is that of its oscillation; each is None where it does not apply.
+    `positive` says that the population is present. `outputs` are the model's derived quantities.
+    """
+
+    state: Mapping[str, float]
+    eigenvalues: Complexes
+    regime: Regime
+    return_time: float | None
+    period: float | None
+    positive: bool
+    outputs: Mapping[str, float]
+
+    @property
+    def eigenvalue(self) -> complex:
+        return complex(self.eigenvalues[0])
+
+    @property
+    def stability(self) -> Stability:
+        return _STABILITY.get(self.regime, "unknown")
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibria:
+    """The equilibria in ascending order of the first state. Iterate over it, or index it.
+
+    `regime` is the verdict that a sweep would give, and `chosen` the equilibrium it rests on.
+    `continuum` is the span of the first state over a stretch of equilibria, which are not listed.
+    `exhaustive` is false where the search may have missed some; `notes` says so in words.
+    """
+
+    model: Model
+    points: tuple[Equilibrium, ...]
+    regime: Regime
+    chosen: Equilibrium | None
+    continuum: tuple[float, float] | None
+    exhaustive: bool
+    notes: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: int) -> Equilibrium:
+        return self.points[index]
+
+    @property
+    def positive(self) -> tuple[Equilibrium, ...]:
+        return tuple(each for each in self.points if each.positive)
+
+
+def find_equilibria(model: Model) -> Equilibria:
+    """Find the equilibria of a model, and the stability of each."""
+    system, values = model.system, model.arrays
+    roots = system.roots(values, thorough=True)
+    spectra = np.empty((0, 1), dtype=complex)
+    if len(roots.cell):
+        spectra = system.eigenvalues(roots.x, values, thorough=True)
+    leading, outputs = spectra[:, 0], system.outputs(roots.x, values)
+    rates, turns = growth_rate(leading, model.discrete), frequency(leading, model.discrete)
+    codes, present = regime_codes(leading, model.discrete), system.is_present(roots.x)
+    points = tuple(
+        Equilibrium(
+            state=dict(zip(model.start, roots.x[:, i].tolist(), strict=True)),
+            eigenvalues=spectra[i],
+            regime=REGIMES[codes[i]],
+            return_time=-1 / float(rates[i]) if rates[i] < 0 else None,
+            period=math.tau / float(turns[i]) if turns[i] > 0 else None,
+            positive=bool(present[i]),
+            outputs={name: float(each[i]) for name, each in outputs.items()},
+        )
+        for i in range(len(leading))
+    )
+    cell, chosen = judge(system, roots, leading, ())
+
+    notes = []
+    if roots.failed[0]:
+        notes.append(
+            "The search could not be completed: the equations have no value, more equilibria "
+            "than can be listed, or too much rounding error."
+        )
+    elif not roots.exhaustive:
+        notes.append("With several states the search is not exhaustive: there may be others.")
+    low, high = roots.continuum[0].tolist()
+    endless = 10.0**LARGEST_EXPONENT
+    continuum = (low if low > -endless else -math.inf, high if high < endless else math.inf)
+    return Equilibria(
+        model=model,
+        points=points,
+        regime=REGIMES[int(cell.codes)],
+        chosen=points[chosen[0]] if len(chosen) else None,
+        continuum=None if math.isnan(low) else continuum,
+        exhaustive=roots.exhaustive and not roots.failed[0],
+        notes=tuple(notes),
+    )

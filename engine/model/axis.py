@@ -1,0 +1,102 @@
+"""An axis: the values that one parameter takes in a sweep."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.model.model import Model
+from engine.model.parts import reciprocal, to_number
+
+DEFAULT_COUNT = 101
+_FORMS = "NAME, NAME=LO:HI or NAME=LO:HI:COUNT, each with an optional :log"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`count` values of the parameter `name`, which may be `1/k`, with both ends included."""
+
+    name: str
+    low: float
+    high: float
+    count: int = DEFAULT_COUNT
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.high - self.low):
+            raise InputError(f"the ends of the axis {self.name} must be finite")
+        if not (self.low < self.high or (self.low == self.high and self.count == 1)):
+            ends = f"{self.low:g}:{self.high:g}"
+            raise InputError(f"the axis {self.name} must run from low to high, not {ends}")
+        if self.count < 2 and not (self.count == 1 and self.low == self.high):
+            raise InputError(f"the axis {self.name} needs at least 2 values, not {self.count}")
+        if self.log and self.low <= 0:
+            raise InputError(f"the log axis {self.name} must start above 0, not at {self.low:g}")
+
+    def __str__(self) -> str:
+        low, high = (repr(float(end)).removesuffix(".0") for end in (self.low, self.high))
+        return f"{self.name}={low}:{high}:{self.count}{':log' * self.log}"
+
+    @property
+    def parameter(self) -> str:
+        return self.name.removeprefix("1/")
+
+    @property
+    def values(self) -> Floats:
+        if self.log:
+            return np.geomspace(self.low, self.high, self.count)
+        # Weighting the ends hits round values, such as 0.3, that adding steps would miss.
+        step, last = np.arange(self.count), max(self.count - 1, 1)
+        scale = 2.0 ** -math.ceil(math.log2(last))
+        values = (self.low * scale * (last - step) + self.high * scale * step) / (last * scale)
+        values[[0, -1]] = self.low, self.high
+        return values
+
+    def to_parameter(self, values: Floats) -> Floats:
+        """The parameter's own values at these places on the axis."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return values if self.name == self.parameter else 1 / values
+
+
+def as_axis(model: Model, axis: Axis | str, count: int = DEFAULT_COUNT) -> Axis:
+    """Read an axis from text if need be, and check it against the model.
+
+    A bare name takes the model's default axis, or else the parameter's range. `count` is used
+    where the text gives none.
+    """
+    if isinstance(axis, str):
+        axis = _parse(model, axis, count)
+    for end in (axis.low, axis.high):
+        model.checked(axis.name, end)
+    if axis.name != axis.parameter and axis.low < 0 < axis.high:
+        raise InputError(f"the axis {axis.name} cannot pass through 0")
+    return axis
+
+
+def _parse(model: Model, text: str, count: int) -> Axis:
+    text = "".join(text.split())
+    log, text = text.endswith(":log"), text.removesuffix(":log")
+    name, equals, rest = text.partition("=")
+    if ":" in name or (equals and rest.count(":") not in (1, 2)):
+        raise InputError(f"cannot read the axis {text[:60]!r}; write {_FORMS}")
+    parameter = model.parameter(name)
+    if equals:
+        low, high, *counted = (
+            to_number(each, f"each part of the axis {name}") for each in rest.split(":")
+        )
+        if counted and not counted[0].is_integer():
+            raise InputError(f"the count of the axis {name} must be a whole number")
+        return Axis(name, low, high, int(counted[0]) if counted else count, log)
+    for default in model.axes:
+        if default.startswith(f"{name}="):
+            return _parse(model, default.removesuffix(":log") + ":log" if log else default, count)
+    low, high = parameter.span
+    if name != parameter.name:
+        if low <= 0 <= high:
+            raise InputError(f"the range of {parameter.name} includes 0; write {name}=LO:HI")
+        low, high = reciprocal(high), reciprocal(low)
+    return Axis(name, low, high, count, log or parameter.log)

@@ -1,0 +1,156 @@
+"""The system of a model file: a map or ordinary differential equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Complexes, Floats
+from engine.errors import InputError
+from engine.model import expression as ex
+from engine.model.calculus import derivative, rounding_error
+from engine.model.codegen import Function
+from engine.model.definitions import Average
+from engine.model.expression import Node
+from engine.model.parts import State
+from engine.model.steady import find_roots, spectrum
+from engine.model.system import System, Values
+from engine.progress import Progress
+from engine.solvers.bracket import EPSILON
+from engine.solvers.results import Roots, Run
+from engine.solvers.stepping import integrate_flow, iterate_map
+
+NEAR_ZERO = (1e-300, 1e-200, 1e-100, 1e-40, 1e-20)
+"""Where a formula is 0/0 at zero, its limit is read at the first of these that has a value."""
+DIVERGING = 1.2
+"""A value that still grows by this factor from one of those points to the next is infinite."""
+ROUNDINGS = 2.0
+"""Library functions are good to about one more rounding than arithmetic is."""
+
+
+class Formula:
+    """Expressions of the states and parameters, with their limits where a state is zero."""
+
+    def __init__(self, outputs: Sequence[Node], system: EquationSystem) -> None:
+        self.parameters = system.parameters
+        self.function = Function(outputs, system.inputs)
+
+    def __call__(self, x: Floats, values: Values, t: float = 0.0) -> Floats:
+        """Shape (outputs, *cells)."""
+        inputs = [*x, *(np.asarray(values[name]) for name in self.parameters), np.float64(t)]
+        result = self._compute(inputs)
+        zero = (x == 0).any(axis=0)
+        if zero.any() and (gaps := np.isnan(result).any(axis=0) & zero).any():
+            result = np.array(result)
+            picked = [np.broadcast_to(each, gaps.shape)[gaps] for each in inputs]
+            known = result[:, gaps]
+            result[:, gaps] = np.where(np.isnan(known), self._limit(picked, len(x)), known)
+        return result
+
+    def _compute(self, inputs: Sequence[Any]) -> Floats:
+        shape = np.broadcast_shapes(*(each.shape for each in inputs))
+        outputs = self.function(*inputs)
+        if len(outputs) == 1 and np.shape(outputs[0]) == shape:
+            return np.asarray(outputs[0], dtype=float)[None]
+        return np.stack([np.broadcast_to(each, shape) for each in outputs], dtype=float)
+
+    def _limit(self, inputs: Sequence[Floats], states: int) -> Floats:
+        limit = further = np.float64(np.nan)
+        with np.errstate(all="ignore"):
+            for tiny in reversed(NEAR_ZERO):
+                x = [np.where(each == 0, tiny, each) for each in inputs[:states]]
+                value = self._compute([*x, *inputs[states:]])
+                guess = np.where(abs(value) > DIVERGING * abs(further), value * np.inf, value)
+                guess = np.where(abs(value) * DIVERGING < abs(further), 0.0, guess)
+                limit = np.where(np.isnan(value), limit, guess)
+                further = np.where(np.isnan(value), further, value)
+        return np.asarray(limit)
+
+
+class EquationSystem(System):
+    """`equations` gives each state's next value or rate, over the names in `inputs`."""
+
+    def __init__(
+        self,
+        states: Sequence[State],
+        parameters: Sequence[str],
+        equations: Sequence[Node],
+        discrete: bool,
+        averages: Sequence[Average] = (),
+        reported: Mapping[str, Node] | None = None,
+    ) -> None:
+        self.states, self.parameters, self.discrete = tuple(states), tuple(parameters), discrete
+        self.equations, self.averages = tuple(equations), tuple(averages)
+        self.reported = dict(reported or {})
+        self.variables = [ex.name(state.name) for state in states]
+        self.inputs = [*self.variables, *map(ex.name, parameters), ex.TIME]
+        self._steady = [ex.without_delays(each) for each in equations]
+        self._changes = self._steady
+        if discrete:
+            self._changes = [f - x for f, x in zip(self._steady, self.variables, strict=True)]
+
+    @cached_property
+    def _evaluate(self) -> Formula:
+        return Formula(self._steady, self)
+
+    @cached_property
+    def _jacobian(self) -> Formula:
+        return Formula([derivative(f, x) for f in self._steady for x in self.variables], self)
+
+    @cached_property
+    def change(self) -> Formula:
+        """What is zero at an equilibrium: the rate, or the next value less the present one."""
+        return Formula(self._changes, self)
+
+    @cached_property
+    def change_error(self) -> Formula:
+        """A bound on the rounding error of `change`."""
+        unit = ex.number(ROUNDINGS * EPSILON)
+        return Formula([unit * rounding_error(f, self.variables) for f in self._changes], self)
+
+    @cached_property
+    def _outputs(self) -> Formula:
+        return Formula([ex.without_delays(each) for each in self.reported.values()], self)
+
+    def evaluate(self, x: Floats, values: Values) -> Floats:
+        return self._evaluate(x, values)
+
+    def jacobian(self, x: Floats, values: Values, t: float = 0.0) -> Floats:
+        entries = np.moveaxis(self._jacobian(x, values, t), 0, -1)
+        return entries.reshape(*entries.shape[:-1], len(x), len(x))
+
+    def outputs(self, x: Floats, values: Values, t: Any = 0.0) -> Mapping[str, Floats]:
+        if not self.reported:
+            return {}
+        return dict(zip(self.reported, self._outputs(x, values, t), strict=True))
+
+    def roots(self, values: Values, thorough: bool) -> Roots:
+        if ex.TIME in ex.walk(self.equations):
+            raise InputError("these equations depend on the time t, so they have no equilibria")
+        return find_roots(self, values, thorough)
+
+    def eigenvalues(self, x: Floats, values: Values, thorough: bool) -> Complexes:
+        return spectrum(self, x, values)
+
+    def integrate(self, start: Floats, values: Values, times: Floats, progress: Progress) -> Run:
+        numbers = [float(values[name]) for name in self.parameters]
+        scalar = self._evaluate.function.scalar
+
+        def rule(t: float, x: Sequence[float]) -> Sequence[float]:
+            result = scalar(*x, *numbers, t)
+            if 0 in x and np.isnan(result).any():
+                return [float(each) for each in self._evaluate(np.array(x), values, t)]
+            return result
+
+        densities = {i: state.name for i, state in enumerate(self.states) if not state.signed}
+        if self.discrete:
+            run = iterate_map(rule, start, densities, times, progress)
+        else:
+            run = integrate_flow(
+                rule, lambda t, x: self.jacobian(x, values, t), start, densities, times, progress
+            )
+        return replace(run, outputs=self.outputs(run.x, values, run.t))

@@ -1,0 +1,54 @@
+"""Closing many brackets on their roots at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+
+EPSILON = float(np.finfo(float).eps)
+MOST_STEPS = 200
+"""Bisection of the widest bracket needs about 10 steps on a log scale and 53 on a linear one."""
+
+
+def close_brackets(
+    f: Callable[[Floats, Ints], Floats], a: Floats, b: Floats, fa: Floats, fb: Floats
+) -> tuple[Floats, Floats]:
+    """Find where `f` changes sign between each `a` and `b`, and its value there.
+
+    `f(x, which)` is given the indices of the brackets still open. The method is Chandrupatla's
+    (1997): inverse quadratic interpolation where that is safe, and bisection where it is not.
+    SciPy has it too, but takes longer to import than the explorer has for its first picture.
+    """
+    root, value = np.full(len(a), np.nan), np.full(len(a), np.nan)
+    which: Ints = np.arange(len(a))
+    floor = EPSILON**2 * np.minimum(abs(a), abs(b))
+    with np.errstate(all="ignore"):
+        t = np.nan_to_num(np.clip(fa / (fa - fb), 0.05, 0.95), nan=0.5)
+        for _ in range(MOST_STEPS):
+            if not len(which):
+                break
+            ratio = b / a
+            wide = (ratio > 8) | ((ratio > 0) & (ratio < 1 / 8))
+            x = np.where(wide & np.isfinite(ratio), a * np.sqrt(ratio), a + t * (b - a))
+            fx = f(x, which)
+            same = (fx > 0) == (fa > 0)
+            c, fc = np.where(same, a, b), np.where(same, fa, fb)
+            b, fb = np.where(same, b, a), np.where(same, fb, fa)
+            a, fa = x, fx
+            least = (2 * EPSILON * abs(a) + floor) / abs(b - a)
+            done = ~(least <= 0.5) | (fa == 0) | np.isnan(fa)
+            if done.any():
+                nearer = ~(abs(fb) < abs(fa))
+                root[which[done]] = np.where(nearer, a, b)[done]
+                value[which[done]] = np.where(nearer, fa, fb)[done]
+                keep = np.flatnonzero(~done)
+                which, a, b, c, fa, fb, fc, least, floor = (
+                    each[keep] for each in (which, a, b, c, fa, fb, fc, least, floor)
+                )
+            xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+            safe = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
+            t = fa / (fb - fa) * (fc / (fb - fc))
+            t += (c - a) / (b - a) * (fa / (fc - fa)) * (fb / (fc - fb))
+            t = np.minimum(np.maximum(np.where(safe & np.isfinite(t), t, 0.5), least), 1 - least)
+    return root, value

@@ -1,0 +1,3 @@
+from .catalog import load as load
+from .catalog import names as names
+from .muskox_chapter.censuses import muskox_censuses as muskox_censuses

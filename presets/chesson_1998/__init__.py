@@ -1,0 +1,1 @@
+"""Chesson 1998: the scale transition."""

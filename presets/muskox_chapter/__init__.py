@@ -1,0 +1,1 @@
+"""A textbook chapter on density dependence, with the muskox of Nunivak Island."""

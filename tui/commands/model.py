@@ -1,0 +1,104 @@
+"""Commands about one model at one parameter set."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from engine.errors import ComputationError, InputError
+from tui.commands.options import (
+    Ascii,
+    Force,
+    FormatFlag,
+    ModelName,
+    Out,
+    Settings,
+    Starts,
+    complete_model,
+    load,
+)
+from tui.commands.output import Output, progress_bar
+
+app = typer.Typer()
+
+
+@app.command("presets", epilog="Example: densdep presets logistic --toml > my-model.toml")
+def list_presets(
+    name: Annotated[
+        str | None,
+        typer.Argument(help="A preset's name or a model file.", autocompletion=complete_model),
+    ] = None,
+    settings: Settings = None,
+    toml: Annotated[bool, typer.Option("--toml", help="Print the preset's model file.")] = False,
+    format: FormatFlag = None,
+    out: Out = None,
+    force: Force = False,
+    ascii: Ascii = False,
+) -> None:
+    """List the built-in models, or describe one."""
+    import presets
+    from tui.reports.presets import catalog_report, model_report
+
+    if name is None and (toml or settings):
+        raise InputError("name a preset too, as in: densdep presets logistic --toml")
+    if toml and (settings or format or out):
+        raise InputError("--toml prints the file as it is, and takes no other flag; save it with >")
+    output = Output(format, out, force, ascii)
+    if name is None:
+        output.emit(catalog_report([presets.load(each) for each in presets.names()]))
+    elif toml:
+        sys.stdout.buffer.write(load(name).text.encode())
+    else:
+        output.emit(model_report(load(name, settings)))
+
+
+@app.command(epilog="Example: densdep equilibria wrasse-detection --set 1/k=10")
+def equilibria(
+    model: ModelName,
+    settings: Settings = None,
+    format: FormatFlag = None,
+    out: Out = None,
+    force: Force = False,
+    ascii: Ascii = False,
+) -> None:
+    """Find every equilibrium, and say whether the population is stable."""
+    from engine import Regime, find_equilibria
+    from tui.reports.curve import curve_report
+    from tui.reports.equilibria import equilibria_report
+
+    output = Output(format, out, force, ascii)
+    found = find_equilibria(load(model, settings))
+    charts = curve_report(found).charts if len(found.model.states) <= 2 else ()
+    output.emit(equilibria_report(found, charts))
+    if found.regime is Regime.FAILED:
+        raise ComputationError("no verdict could be reached for this parameter set")
+
+
+@app.command(epilog="Example: densdep simulate allee --until 20 --start n=15")
+def simulate(
+    model: ModelName,
+    until: Annotated[
+        float | None, typer.Option(metavar="T", help="The last time; by default the model's own.")
+    ] = None,
+    every: Annotated[
+        float | None, typer.Option(metavar="DT", help="The time between the rows that are kept.")
+    ] = None,
+    starts: Starts = None,
+    settings: Settings = None,
+    format: FormatFlag = None,
+    out: Out = None,
+    force: Force = False,
+    ascii: Ascii = False,
+) -> None:
+    """Follow a population through time."""
+    import engine
+    from tui.reports.trajectory import trajectory_report
+
+    output = Output(format, out, force, ascii)
+    with progress_bar("simulating") as progress:
+        run = engine.simulate(load(model, settings, starts), until, every=every, progress=progress)
+    output.emit(trajectory_report(run))
+    if run.outcome is engine.Outcome.FAILED:
+        raise ComputationError("the run stopped early; what was computed is shown")

@@ -1,0 +1,141 @@
+"""The growth curve: a cobweb for a map, rate against density for a flow, or a phase plane."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from engine.analysis.equilibria import Equilibria
+from engine.analysis.growth import evaluate
+from engine.analysis.trajectory import Trajectory
+from engine.arrays import Floats
+from engine.chart import Chart, Layer, Line, Points, Rule, Scale
+from engine.solvers.contour import zero_contour
+from engine.solvers.results import Outcome
+from tui.reports.equilibria import verdict
+from tui.reports.report import Report, Table, merged
+from tui.reports.words import heading, with_unit
+
+CURVE_POINTS = 600
+PLANE_POINTS = 120
+COBWEB_STEPS = 40
+HEADROOM = 1.25
+LOG_SPREAD = 20.0
+"""Equilibria further apart than this factor cannot be told apart on a linear axis."""
+
+
+def curve_report(found: Equilibria, run: Trajectory | None = None) -> Report:
+    """With a `run`, its course is drawn too."""
+    chart, columns = (_curve if len(found.model.states) == 1 else _plane)(found, run)
+    return Report(
+        title=f"Growth curve of {heading(found.model)}",
+        rows=columns,
+        data=dict(columns.columns),
+        charts=[chart],
+        sentences=[verdict(found)],
+        warnings=found.notes,
+        provenance=found.model.record(),
+    )
+
+
+def _view(found: Equilibria, run: Trajectory | None, index: int) -> Scale:
+    """Limits that hold the equilibria and the run, with some room."""
+    state = found.model.states[index]
+    points = [each.state[state.name] for each in found]
+    seen = np.array([*points, state.start])
+    if run and run.outcome is not Outcome.BLOW_UP and found.positive:
+        seen = np.append(
+            seen, np.clip(run.states[state.name], *(4 * abs(seen).max() * np.array([-1, 1])))
+        )
+    label, above = with_unit(state.name, state.unit), [each for each in points if each > 0]
+    if len(found.model.states) == 1 and above and not state.signed:
+        if max(above) > LOG_SPREAD * min(above):
+            return Scale(label, True, (min(above) / 4, float(seen.max()) * 3))
+    low, high = min(float(seen.min()), 0.0), max(float(seen.max()), 0.0)
+    room = (HEADROOM - 1) * (high - low) or 1.0
+    if not found.positive and state.range and np.isfinite(state.range).all():
+        return Scale(label, limits=state.range)
+    return Scale(label, limits=(low - room if state.signed else 0.0, high + room))
+
+
+def _grid(scale: Scale, count: int) -> Floats:
+    low, high = scale.limits
+    assert low is not None
+    assert high is not None
+    return np.geomspace(low, high, count) if scale.log else np.linspace(low, high, count)
+
+
+def _marks(found: Equilibria, place: Callable[[list[float]], tuple[float, float]]) -> list[Layer]:
+    layers: list[Layer] = []
+    for kind in ("stable", "unstable", "marginal", "unknown"):
+        if spots := [place(list(e.state.values())) for e in found if e.stability == kind]:
+            x, y = zip(*spots, strict=True)
+            if kind == "stable":
+                layers.append(Points(x, y, kind, "stable", "disc"))
+            else:
+                marker = "ring" if kind == "unstable" else "diamond"
+                layers.append(Points(x, y, kind, "diverging", marker))  # type: ignore[arg-type]
+    return layers
+
+
+def _curve(found: Equilibria, run: Trajectory | None) -> tuple[Chart, Table]:
+    model, across = found.model, _view(found, run, 0)
+    name = model.states[0].name
+    x = _grid(across, CURVE_POINTS)
+    y = evaluate(model, {name: x})[name]
+    if not model.discrete:
+        layers = [Rule("y", 0.0), Line(x, y), *_marks(found, lambda at: (at[0], 0.0))]
+        chart = Chart("Growth rate", across, Scale(f"d{name}/dt", limits=_bulk(y)), layers)
+        return chart, Table(merged({name: x}, fixed={"rate": y}))
+    layers = [Line(x, x, "no change", "muted", dashed=True)]
+    if run:
+        corners = np.repeat(run.states[name][:COBWEB_STEPS], 2)
+        layers.append(Line(corners[:-1], corners[1:], "cobweb", "accent"))
+    layers += [Line(x, y, f"next {name}"), *_marks(found, lambda at: (at[0], at[0]))]
+    top = float(np.clip(np.fmax.reduce(np.append(y, x[-1])), x[-1], 4 * abs(x[-1])))
+    up = Scale(f"next {name}", across.log, (float(x[0]), top))
+    return Chart("Cobweb", across, up, layers), Table(merged({name: x}, fixed={"next": y}))
+
+
+def _bulk(y: Floats) -> tuple[float | None, float | None]:
+    """Limits that leave out a pole, which would flatten the rest of the curve."""
+    finite = y[np.isfinite(y)]
+    if not len(finite):
+        return None, None
+    low, high = np.quantile(finite / 8, [0.05, 0.95])
+    reach = float(high - low)
+    bottom, top = 8 * (float(low) - reach), 8 * (float(high) + reach)
+    return (bottom if finite.min() < bottom else None), (top if finite.max() > top else None)
+
+
+def _plane(found: Equilibria, run: Trajectory | None) -> tuple[Chart, Table]:
+    """Nullclines are drawn for two states. With more, this is a projection."""
+    model = found.model
+    present = [i for i, name in enumerate(model.start) if any(e.state[name] for e in found)]
+    first, second = [*dict.fromkeys([*present, 0, 1])][:2] if len(model.states) > 2 else (0, 1)
+    names = [model.states[first].name, model.states[second].name]
+    across, up = _view(found, run, first), _view(found, run, second)
+    layers: list[Layer] = []
+    curves: dict[str, tuple[Floats, Floats]] = {}
+    if len(model.states) == 2:
+        # Start just inside the axes, which are themselves nullclines of most populations.
+        x, y = (
+            grid + 1e-9 * np.ptp(grid) for grid in (_grid(s, PLANE_POINTS) for s in (across, up))
+        )
+        state = {names[0]: x[None, :], names[1]: y[:, None]}
+        for index, (name, value) in enumerate(evaluate(model, state).items()):
+            label = f"{name} steady"
+            curves[label] = zero_contour(x, y, value - state[name] if model.discrete else value)
+            layers.append(Line(*curves[label], label, index))
+    if run:
+        curves["trajectory"] = path = run.states[names[0]], run.states[names[1]]
+        layers.append((Points if model.discrete else Line)(*path, "trajectory", "ink"))
+    layers += _marks(found, lambda at: (at[first], at[second]))
+    coordinates = {
+        name: np.concatenate([[], *(curve[index] for curve in curves.values())])
+        for index, name in enumerate(names)
+    }
+    which = [label for label, curve in curves.items() for _ in curve[0]]
+    table = Table(merged(coordinates, fixed={"curve": which}))
+    return Chart("Phase plane", across, up, layers), table

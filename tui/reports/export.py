@@ -1,0 +1,144 @@
+"""A report as JSON, as CSV, or in a file."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.files import replacing
+from engine.version import __version__
+from tui.reports.report import Column, Report, Table
+
+RESULT_FORMAT = 1
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+SUFFIXES = (".csv", ".json", ".txt", *FIGURE_SUFFIXES)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_AT_ONCE = 10_000
+
+
+def plain(value: Any, endless: bool = False) -> Any:
+    """Make a value fit strict JSON. NaN is null; so is infinity, or with `endless` it is "inf"."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value) if endless and value == value else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, complex):
+        return {"re": plain(value.real), "im": plain(value.imag)}
+    if isinstance(value, Table):
+        columns = [plain(column) for column in value.columns.values()]
+        return [dict(zip(value.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+    if is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(each, endless) for key, each in value.items()}
+    return str(value) if isinstance(value, Path) else [plain(each, endless) for each in value]
+
+
+def _about(report: Report) -> dict[str, Any]:
+    return {
+        "summary": list(report.sentences),
+        "warnings": list(report.warnings),
+        "format": RESULT_FORMAT,
+        "provenance": plain({"version": __version__, **report.provenance}, endless=True),
+    }
+
+
+def _dump(document: Mapping[str, Any], stream: TextIO) -> None:
+    json.dump(document, stream, indent=2, allow_nan=False)
+    stream.write("\n")
+
+
+def write_json(report: Report, stream: TextIO) -> None:
+    data = plain(report.data)
+    _dump(data | {key: each for key, each in _about(report).items() if key not in data}, stream)
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        # A spreadsheet would run text that begins like a formula, and a terminal an escape code.
+        text = (
+            value if value.isprintable() else "".join(c if c.isprintable() else " " for c in value)
+        )
+        return f"'{text}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else str(text)
+    if value is None or value != value:
+        return ""
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _csv_cells(column: Column) -> list[str]:
+    return list(map(_csv_cell, column.tolist() if isinstance(column, np.ndarray) else column))
+
+
+def write_csv(table: Table, stream: TextIO, header: bool = True) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    if header:
+        writer.writerow(_csv_cells(list(table.columns)))
+    for at in range(0, max(map(len, table.columns.values()), default=0), _ROWS_AT_ONCE):
+        parts = (_csv_cells(each[at : at + _ROWS_AT_ONCE]) for each in table.columns.values())
+        writer.writerows(zip(*parts, strict=True))
+
+
+def sidecar(path: Path) -> Path:
+    """CSV has no place for what made it, so that goes into a file beside it."""
+    return path.with_name(f"{path.name}.meta.json")
+
+
+def suffix_of(path: Path) -> str:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(
+            f"cannot tell a format from {path.name!r}; end it in {', '.join(SUFFIXES)}"
+        )
+    return path.suffix.lower()
+
+
+def save(report: Report, path: Path, suffix: str = "") -> None:
+    """Write a report whole or not at all, in the format of `suffix` or else of the path's own."""
+    suffix = suffix or suffix_of(path)
+    try:
+        with replacing(path) as scratch:
+            _write(report, scratch, suffix)
+        if suffix == ".csv" and path.is_file() and not path.absolute().is_relative_to("/dev"):
+            with replacing(sidecar(path)) as scratch, scratch.open("w", encoding="utf-8") as stream:
+                _dump(_about(report), stream)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _write(report: Report, path: Path, suffix: str) -> None:
+    if suffix in FIGURE_SUFFIXES:
+        from tui.charts.paper import save_figure
+
+        if not report.charts:
+            raise InputError("this result has no chart; save it as .csv or .json")
+        save_figure(report.charts, path, suffix, report.title, json.dumps(_about(report)))
+        return
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        if suffix == ".csv":
+            write_csv(report.rows, stream)
+        elif suffix == ".json":
+            write_json(report, stream)
+        else:
+            from rich.console import Console
+
+            from tui.charts.look import Look
+            from tui.reports.text import show
+
+            show(report, Console(file=stream, width=100, height=40, color_system=None), Look(0))
+            stream.write("\n")
+            _dump(
+                {key: _about(report)[key] for key in ("warnings", "format", "provenance")}, stream
+            )

@@ -1,0 +1,181 @@
+"""A sweep as a stability map, or for one axis as curves."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+
+from engine.analysis.stability import REGIMES, Regime, growth_rate
+from engine.arrays import Floats
+from engine.chart import Category, Chart, Layer, Points, Regions, Role, Rule, Scale
+from engine.model.axis import Axis
+from engine.model.model import Model
+from engine.model.parts import reciprocal
+from engine.sweep.grid import Sweep
+from tui.reports.report import Column, Report, Table, merged
+from tui.reports.words import heading, number, with_unit
+
+MEANINGS = {
+    Regime.STABLE: "returns to equilibrium",
+    Regime.DAMPED: "oscillates back to equilibrium",
+    Regime.OSCILLATING: "oscillations grow",
+    Regime.DIVERGING: "moves away from equilibrium",
+    Regime.MARGINAL: "on the edge of stability",
+    Regime.EXTINCT: "dies out",
+    Regime.UNBOUNDED: "grows without bound",
+    Regime.FAILED: "could not be solved",
+}
+STRONGEST = 1e3
+"""An unstable eigenvalue of a map is at full colour from this size on."""
+MOST_STRETCHES = 12
+
+
+def regime_color(regime: Regime) -> Role:
+    return "muted" if regime is Regime.MARGINAL else cast(Role, regime.value)
+
+
+def axis_scale(model: Model, axis: Axis) -> Scale:
+    unit = model.parameter(axis.name).unit if axis.name == axis.parameter else ""
+    return Scale(with_unit(axis.name, unit), axis.log, (axis.low, axis.high))
+
+
+def sweep_report(sweep: Sweep) -> Report:
+    counts, total = sweep.counts, sweep.cells.codes.size
+    summary = {
+        "regime": list(counts),
+        "cells": list(counts.values()),
+        "share": [f"{100 * count / total:.3g}%" for count in counts.values()],
+        "meaning": [MEANINGS[regime] for regime in counts],
+    }
+    rows = sweep_rows(sweep)
+    axes = [each for each in (sweep.x, sweep.y) if each]
+    return Report(
+        title=f"Stability of {heading(sweep.model)}",
+        rows=rows,
+        data={"axes": axes, "counts": counts, "cells": rows},
+        tables=[Table(summary)],
+        charts=[stability_map(sweep)] if sweep.y else _profiles(sweep),
+        sentences=[_summary(sweep) if sweep.y else _stretches(sweep)],
+        warnings=_warnings(sweep),
+        provenance=sweep.model.record() | {"axes": [str(each) for each in axes]},
+    )
+
+
+def sweep_rows(sweep: Sweep) -> Table:
+    """A row for each cell, with x changing fastest."""
+    axes = [each for each in (sweep.x, sweep.y) if each]
+    grids = np.meshgrid(*(each.values for each in axes))
+    places = {axis.name: grid.ravel() for axis, grid in zip(axes, grids, strict=True)}
+    fixed: dict[str, Column] = {
+        "regime": np.array(REGIMES, dtype=object)[sweep.cells.codes.ravel()],
+        "equilibria": sweep.equilibria.ravel(),
+        "eigenvalue_re": sweep.eigenvalue.real.ravel(),
+        "eigenvalue_im": sweep.eigenvalue.imag.ravel(),
+    }
+    leading = merged(places, fixed=fixed)
+    states = {name: each.ravel() for name, each in sweep.states.items()}
+    return Table(leading | merged(states, fixed=leading))
+
+
+def published_value(model: Model, axis: Axis) -> float:
+    value = model.parameter(axis.name).published
+    return value if axis.name == axis.parameter else reciprocal(value)
+
+
+def stability_map(sweep: Sweep) -> Chart:
+    """Each regime has its own hue and its own scale, so that no eigenvalue flattens the rest."""
+    assert sweep.y
+    model, (shade, ends) = sweep.model, _shades(sweep)
+    categories = [Category(each, regime_color(each), ends.get(each)) for each in REGIMES]
+    label = "eigenvalue" if model.discrete else "eigenvalue's real part"
+    x, y = ([published_value(model, axis)] for axis in (sweep.x, sweep.y))
+    layers = [
+        Regions(sweep.x.values, sweep.y.values, sweep.cells.codes, categories, shade, label),
+        Points(x, y, "published" if model.source else "as in the file", "ink", "star"),
+    ]
+    return Chart("Stability", axis_scale(model, sweep.x), axis_scale(model, sweep.y), layers)
+
+
+def _shades(sweep: Sweep) -> tuple[Floats, dict[Regime, tuple[str, str]]]:
+    """Faint at the edge of stability, and full far from it."""
+    if sweep.model.discrete:
+        size = abs(sweep.eigenvalue)
+        beyond = np.log(np.clip(size, 1, STRONGEST)) / np.log(STRONGEST)
+        sign, far = "-" * (len(sweep.model.states) == 1), number(STRONGEST)
+        return np.where(size <= 1, 1 - size, beyond), {
+            Regime.STABLE: ("1", "0"),
+            Regime.DAMPED: (f"{sign}1", "0"),
+            Regime.OSCILLATING: (f"{sign}1", f"{sign}{far}"),
+            Regime.DIVERGING: ("1", far),
+        }
+    rate = sweep.eigenvalue.real
+    shade, ends = np.ones(rate.shape), {}
+    for regime in REGIMES[: Regime.MARGINAL.code]:
+        inside = (sweep.cells.codes == regime.code) & np.isfinite(rate)
+        if inside.any():
+            far = number(float(np.quantile(rate[inside], 0.95 if rate[inside][0] > 0 else 0.05)), 2)
+            with np.errstate(over="ignore"):
+                shade[inside], ends[regime] = np.minimum(rate[inside] / float(far), 1), ("0", far)
+    return shade, ends
+
+
+def _profiles(sweep: Sweep) -> list[Chart]:
+    model, x, state = sweep.model, sweep.x.values, sweep.model.states[0]
+    density = np.where(sweep.cells.codes == Regime.EXTINCT.code, 0.0, sweep.states[state.name])
+    above = density[density > 0]
+    log = len(above) > 0 and above.max() / STRONGEST > above.min()
+    size = sweep.eigenvalue.real
+    if model.discrete and len(model.states) > 1:
+        size = abs(sweep.eigenvalue)
+
+    def dots(y: Floats) -> list[Layer]:
+        cells = {regime: sweep.cells.codes == regime.code for regime in sweep.counts}
+        return [
+            Points(x[inside], y[inside], regime, regime_color(regime))
+            for regime, inside in cells.items()
+            if np.isfinite(y[inside]).any()
+        ]
+
+    across, edges = axis_scale(model, sweep.x), (-1.0, 1.0) if model.discrete else (0.0,)
+    up = Scale("eigenvalue", limits=(-2, 2) if model.discrete else (None, None))
+    clipped = np.clip(size, -2, 2) if model.discrete else size
+    title = "Leading eigenvalue" + " (clipped to ±2)" * bool((abs(size) > abs(clipped)).any())
+    return [
+        Chart("Equilibrium", across, Scale(with_unit(state.name, state.unit), log), dots(density)),
+        Chart(title, across, up, [*(Rule("y", edge) for edge in edges), *dots(clipped)]),
+    ]
+
+
+def _summary(sweep: Sweep) -> str:
+    ranked = sorted(sweep.counts.items(), key=lambda each: -each[1])
+    total = sweep.cells.codes.size
+    shares = ", ".join(f"{100 * count / total:.3g}% {regime}" for regime, count in ranked)
+    return f"Of {total:,} cells: {shares}."
+
+
+def _stretches(sweep: Sweep) -> str:
+    codes, x = sweep.cells.codes, sweep.x.values
+    changes = np.flatnonzero(np.diff(codes)) + 1
+    if len(changes) >= MOST_STRETCHES:
+        return _summary(sweep)
+    parts = [
+        f"{REGIMES[codes[first]]} "
+        + (f"from {number(x[first], 4)} to " if first < last else "at ")
+        + number(x[last], 4)
+        for first, last in zip([0, *changes], [*(changes - 1), len(codes) - 1], strict=True)
+    ]
+    return f"Along {sweep.x.name}: {'; '.join(parts)}."
+
+
+def _warnings(sweep: Sweep) -> list[str]:
+    warnings = []
+    if failed := sweep.counts.get(Regime.FAILED):
+        warnings.append(f"{failed:,} of the cells could not be solved, and are marked failed.")
+    shown_unstable = growth_rate(sweep.eigenvalue, sweep.model.discrete) > 0
+    if hidden := int((shown_unstable & (sweep.cells.stable > 0)).sum()):
+        warnings.append(
+            f"{hidden:,} of the unstable cells also have a stable equilibrium; "
+            "White's rule shows the one whose eigenvalue is nearest [0, 1]."
+        )
+    return warnings

@@ -1,0 +1,53 @@
+"""Numbers and model parts as people read them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from engine.model.model import Model
+
+DIGITS = 6
+
+
+def number(value: complex, digits: int = DIGITS) -> str:
+    """Significant digits, with a short exponent. Integers below a million are written out."""
+    if value.imag:
+        return f"{number(value.real, digits)} ± {number(abs(value.imag), digits)}i"
+    real = value.real + 0.0
+    if math.isnan(real):
+        return "?"
+    if 10**digits <= abs(real) + 0.5 < 1e6:
+        return f"{real:.0f}"
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", f"{real:.{digits}g}")
+
+
+def assignments(values: Mapping[str, float], digits: int = 3) -> str:
+    return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
+
+
+def duration(model: Model, time: float, digits: int = 3) -> str:
+    text, unit = number(time, digits), model.time_unit or "time unit"
+    return f"{text} {unit}{'' if text == '1' or unit.endswith('s') else 's'}"
+
+
+def time_label(model: Model) -> str:
+    return f"t ({model.time_unit.removesuffix('s')}s)" if model.time_unit else "t"
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def heading(model: Model) -> str:
+    """The model's name, with whatever differs from its file."""
+    changed = [
+        f"{each.label} = {number(model.value(each.label))}"
+        for each in model.parameters
+        if each.value != each.published
+    ]
+    changed += [f"{o.name} = {o.value}" for o in model.options if o.value != o.published]
+    return f"{model.name} ({', '.join(changed)})" if changed else model.name
