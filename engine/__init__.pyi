@@ -1,8 +1,11 @@
+from .analysis.cycles import Cycle as Cycle
+from .analysis.cycles import limit_cycle as limit_cycle
 from .analysis.equilibria import Equilibria as Equilibria
 from .analysis.equilibria import Equilibrium as Equilibrium
 from .analysis.equilibria import find_equilibria as find_equilibria
 from .analysis.growth import evaluate as evaluate
 from .analysis.stability import Regime as Regime
+from .analysis.starts import near_equilibrium as near_equilibrium
 from .analysis.trajectory import Trajectory as Trajectory
 from .analysis.trajectory import simulate as simulate
 from .errors import ComputationError as ComputationError
@@ -12,6 +15,7 @@ from .model.axis import Axis as Axis
 from .model.files import load_model as load_model
 from .model.files import parse_model as parse_model
 from .model.model import Model as Model
+from .models.builder import open_population as open_population
 from .solvers.results import Outcome as Outcome
 from .sweep.grid import Sweep as Sweep
 from .sweep.grid import run_sweep as run_sweep

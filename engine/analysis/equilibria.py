@@ -106,7 +106,7 @@ def find_equilibria(model: Model) -> Equilibria:
     )
     cell, chosen = judge(system, roots, leading, ())
 
-    notes = []
+    notes = list(system.notes(values))
     if roots.failed[0]:
         notes.append(
             "The search could not be completed: the equations have no value, more equilibria "

@@ -21,10 +21,14 @@ from engine.model.parts import Option
 from engine.model.syntax import NAME
 from engine.model.tables import Section
 
-_KEYS = ("time", "parameters", "options", "state", "definitions", "equations", "outputs")
+_KEYS = ("time", "parameters", "options", "state", "definitions", "equations", "outputs", "history")
 _TIMES = ("discrete", "continuous")
 _SIGNATURE = re.compile(rf"({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?")
 _RESERVED = {"t": "the time", "inf": "infinity"}
+_DELAYED_MAP = (
+    'delay() needs time = "continuous"; in discrete time, keep each earlier value in a state of '
+    'its own, as in last_N = "N"'
+)
 
 
 def read(top: Section) -> files.Contents:
@@ -38,9 +42,11 @@ def read(top: Section) -> files.Contents:
         raise top.error("", "needs a [state] table, with a line such as N = { start = 10 }")
     if len(declared.entries) > limits.STATES:
         raise top.error("state", f"is past the limit of {limits.STATES} states")
-    for name in equations.entries:
-        if name not in declared.entries:
-            raise equations.error("", unknown_name("state", name, declared.entries))
+    earlier = top.section("history")
+    for table in (equations, earlier):
+        for name in table.entries:
+            if name not in declared.entries:
+                raise table.error("", unknown_name("state", name, declared.entries))
     for name in declared.entries:
         if name not in equations.entries:
             raise equations.error("", f"the state {name} has no equation")
@@ -64,6 +70,7 @@ def read(top: Section) -> files.Contents:
             averages = list(scope.averages)
             outputs = top.section("outputs")
             reported = {name: parse(outputs, name) for name in outputs.entries}
+            history = {name: parse(earlier, name) for name in earlier.entries}
             for name in definitions:
                 scope.body(name)
         except RecursionError:
@@ -71,7 +78,14 @@ def read(top: Section) -> files.Contents:
         with top.blaming("equations"):
             ex.check_size([*nodes, *reported.values()])
             if any(node.op == "delay" for node in ex.walk([*nodes, *reported.values()])):
-                raise InputError("delay() is not available yet")
+                from engine.delays.equations import DelayEquations
+
+                if time == "discrete":
+                    raise InputError(_DELAYED_MAP)
+                _check_history(earlier, history, declared.entries)
+                return DelayEquations(states, names, nodes, averages, reported, history)
+        if history:
+            raise earlier.error("", "has no use, since no equation calls delay(x, tau)")
         return EquationSystem(states, names, nodes, time == "discrete", averages, reported)
 
     # A fault in an alternative shows when the file is read, not when it is first chosen.
@@ -81,6 +95,13 @@ def read(top: Section) -> files.Contents:
             if choice != option.value:
                 build(tuple((published | {option.name: choice}).items()))
     return files.Contents(time == "discrete", parameters, options, states, build)
+
+
+def _check_history(table: Section, history: Mapping[str, ex.Node], states: Iterable[str]) -> None:
+    variables = {ex.name(name) for name in states}
+    for name, root in history.items():
+        if any(node in variables or node.op in ("delay", "average") for node in ex.walk([root])):
+            raise table.error(name, "may use only t and the parameters")
 
 
 def _options(top: Section) -> tuple[Option, ...]:

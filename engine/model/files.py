@@ -21,7 +21,7 @@ from engine.model.syntax import NAME
 from engine.model.tables import Section, read_text
 
 FORMAT = 1
-KINDS = {"equations": "engine.model.equation_files"}
+KINDS = {"equations": "engine.model.equation_files", "open-population": "engine.models.open_files"}
 """For each `kind` of file, the module whose `read(section)` gives its `Contents`."""
 COMMON_KEYS = ("format", "kind", "name", "source", "about", "time_unit", "axes", "until")
 

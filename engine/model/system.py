@@ -73,5 +73,9 @@ class System(ABC):
         """Derived quantities that are reported beside the equilibria `x`."""
         return {}
 
+    def notes(self, values: Values) -> tuple[str, ...]:
+        """What a reader of one cell's equilibria should know about them."""
+        return ()
+
     def check(self, values: Values) -> None:  # noqa: B027
         """Raise InputError for values that are each in their domain, but wrong together."""

@@ -39,7 +39,7 @@ def iterate_map(
             if x[index] < 0:
                 x[index] = 0.0
         if not all(abs(each) < HUGE for each in x):
-            outcome, message = _lost(x, before, step)
+            outcome, message = why_lost(x, before, step)
             return Run(times[:kept], states[:kept].T, outcome, message)
         if len(densities) == len(x) and not any(x) and max(rule(float(step), x)) <= 0:
             states[kept] = x
@@ -53,7 +53,7 @@ def iterate_map(
     return Run(times, states.T)
 
 
-def _lost(x: Sequence[float], before: Sequence[float], time: float) -> tuple[Outcome, str]:
+def why_lost(x: Sequence[float], before: Sequence[float], time: float) -> tuple[Outcome, str]:
     if any(abs(each) >= HUGE for each in x) or max(map(abs, before)) > HUGE**0.5:
         return Outcome.BLOW_UP, f"The population outgrows what can be computed at t = {time:.6g}."
     return Outcome.FAILED, f"The equations have no value (such as 0/0) at t = {time:.6g}."
@@ -101,10 +101,10 @@ def integrate_flow(
             if steps % 16 == 0:
                 progress(t / times[-1])
             if not (abs(solver.y) < HUGE).all():
-                return ended(*_lost(solver.y.tolist(), x.tolist(), t), t, x)
+                return ended(*why_lost(solver.y.tolist(), x.tolist(), t), t, x)
             stalled = stalled + 1 if solver.t - t <= STALLED * t else 0
             if solver.status == "failed" or stalled > STALLED_STEPS:
-                return ended(*_stuck(t, x, np.array(rates(t, x))), t, x)
+                return ended(*why_stuck(t, x, np.array(rates(t, x))), t, x)
             if steps % PACE_STEPS == 0:
                 if (t - paced) * MOST_STEPS < PACE_STEPS * (times[-1] - t):
                     return ended(Outcome.FAILED, _too_slow(t), t, x)
@@ -122,12 +122,12 @@ def integrate_flow(
     return Run(times, np.maximum(states, bottom[:, None]))
 
 
-def _stuck(t: float, x: Floats, rates: Floats) -> tuple[Outcome, str]:
+def why_stuck(t: float, x: Floats, rates: Floats) -> tuple[Outcome, str]:
     """Time has stopped. In a blow-up, a state is growing many times over in what time is left."""
     if t > 0 and (rates / x * t > 1e-3 / STALLED**0.75).any():
         return Outcome.BLOW_UP, f"The population blows up in finite time, at t = {t:.6g}."
     if np.isnan(rates).any():
-        return _lost(rates.tolist(), x.tolist(), t)
+        return why_lost(rates.tolist(), x.tolist(), t)
     return Outcome.FAILED, _too_slow(t)
 
 

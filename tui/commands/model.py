@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -18,10 +19,17 @@ from tui.commands.options import (
     Starts,
     complete_model,
     load,
+    pairs,
 )
 from tui.commands.output import Output, progress_bar
 
 app = typer.Typer()
+
+
+class Origin(StrEnum):
+    FILE = "file"
+    EMPTY = "empty"
+    EQUILIBRIUM = "equilibrium"
 
 
 @app.command("presets", epilog="Example: densdep presets logistic --toml > my-model.toml")
@@ -86,6 +94,19 @@ def simulate(
         float | None, typer.Option(metavar="DT", help="The time between the rows that are kept.")
     ] = None,
     starts: Starts = None,
+    origin: Annotated[
+        Origin,
+        typer.Option(
+            "--from", help="Start as the file says, from zero, or just off the equilibrium."
+        ),
+    ] = Origin.FILE,
+    nudge: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Start from the equilibrium with the first state this much higher; 0.01 unless given.",
+        ),
+    ] = None,
     settings: Settings = None,
     format: FormatFlag = None,
     out: Out = None,
@@ -97,8 +118,19 @@ def simulate(
     from tui.reports.trajectory import trajectory_report
 
     output = Output(format, out, force, ascii)
+    chosen = load(model, settings)
+    if origin is Origin.EMPTY:
+        if nudge is not None:
+            raise InputError("--nudge starts from the equilibrium, so it cannot go with --from empty")
+        chosen = chosen.with_start(dict.fromkeys(chosen.start, 0.0))
+    elif nudge is not None:
+        chosen = engine.near_equilibrium(chosen, nudge)
+    elif origin is Origin.EQUILIBRIUM:
+        chosen = engine.near_equilibrium(chosen)
+    chosen = chosen.with_start(pairs("--start", starts))
     with progress_bar("simulating") as progress:
-        run = engine.simulate(load(model, settings, starts), until, every=every, progress=progress)
-    output.emit(trajectory_report(run))
+        run = engine.simulate(chosen, until, every=every, progress=progress)
+        report = trajectory_report(run, progress)
+    output.emit(report)
     if run.outcome is engine.Outcome.FAILED:
         raise ComputationError("the run stopped early; what was computed is shown")

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from engine.analysis.cycles import Cycle, limit_cycle
 from engine.analysis.trajectory import Trajectory
 from engine.arrays import Floats
 from engine.chart import Chart, Line, Scale
+from engine.progress import Progress, silent
 from engine.solvers.results import Outcome
 from tui.reports.report import Report, Table, merged
-from tui.reports.words import assignments, heading, number, time_label, with_unit
+from tui.reports.words import assignments, duration, heading, number, time_label, with_unit
 
 SAMPLE_ROWS = 6
 SHARED_AXIS = 30.0
@@ -21,11 +23,13 @@ LOG_SPAN = 1e4
 """A series that spans more than this factor, and ends at its top, is drawn on a log axis."""
 
 
-def trajectory_report(run: Trajectory) -> Report:
+def trajectory_report(run: Trajectory, progress: Progress = silent) -> Report:
+    cycle = limit_cycle(run, progress=progress)
     columns = {"t": run.t} | merged(run.states, run.outputs, fixed={})
     some = np.unique(np.linspace(0, len(run.t) - 1, SAMPLE_ROWS).round().astype(int))
     last = {name: float(each[-1]) for name, each in list(run.states.items())[:4]}
-    ending = run.message or f"At t = {number(run.t[-1])}: {assignments(last, 6)}."
+    sentences = [_describe(run, cycle)] if cycle else []
+    sentences.append(f"At t = {number(run.t[-1])}: {assignments(last, 6)}.")
     return Report(
         title=f"Trajectory of {heading(run.model)}",
         rows=Table(columns),
@@ -35,13 +39,23 @@ def trajectory_report(run: Trajectory) -> Report:
             "outputs": run.outputs,
             "outcome": run.outcome,
             "message": run.message,
+            "cycle": cycle and {"period": cycle.period, "extremes": cycle.extremes},
         },
         tables=[Table({name: np.asarray(each)[some] for name, each in columns.items()})],
         charts=trajectory_charts(run),
-        sentences=[ending] if run.outcome is Outcome.COMPLETED else [],
-        warnings=[] if run.outcome is Outcome.COMPLETED else [ending],
+        sentences=sentences if run.outcome is Outcome.COMPLETED else [],
+        warnings=[run.message] if run.message else [],
         provenance=run.model.record(),
     )
+
+
+def _describe(run: Trajectory, cycle: Cycle) -> str:
+    spans = [
+        f"{name} from {number(low, 4)} to {number(high, 4)}"
+        for name, (low, high) in cycle.extremes.items()
+        if low < high and name in run.states
+    ]
+    return f"Cycles with period {duration(run.model, cycle.period, 4)}: {', '.join(spans[:4])}."
 
 
 def trajectory_charts(run: Trajectory) -> list[Chart]:

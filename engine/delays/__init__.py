@@ -1,0 +1,1 @@
+"""Delay equations: the roots of their characteristic equations, and their trajectories."""

@@ -1,0 +1,1 @@
+"""Models that equations in a file cannot express."""
