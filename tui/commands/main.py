@@ -14,7 +14,7 @@ from engine.errors import DensdepError, InputError
 from engine.version import __version__
 from tui.commands.output import tell
 
-GROUPS = ("explore", "model", "sweep", "longrun", "scale", "fit", "sample", "reproduce")
+GROUPS = ("explore", "model", "roots", "sweep", "longrun", "scale", "fit", "sample", "reproduce")
 """Modules of this package. Each has an `app`: a named one is a group, else its commands join."""
 BAD_INPUT, FAILED, INTERRUPTED, CLOSED_PIPE = 2, 1, 130, 141
 
