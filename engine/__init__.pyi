@@ -16,6 +16,11 @@ from .model.files import load_model as load_model
 from .model.files import parse_model as parse_model
 from .model.model import Model as Model
 from .models.builder import open_population as open_population
+from .scale.compare import compare_averaging as compare_averaging
+from .scale.compare import compare_sweeps as compare_sweeps
+from .scale.patches import simulate_patches as simulate_patches
+from .scale.variance import nested_anova as nested_anova
+from .scale.variance import variance_across_scales as variance_across_scales
 from .solvers.results import Outcome as Outcome
 from .sweep.grid import Sweep as Sweep
 from .sweep.grid import run_sweep as run_sweep

@@ -1,0 +1,149 @@
+"""A patch simulation: the landscape through time, single patches, and their mosaic."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from engine.chart import Chart, Heatmap, Layer, Line, Scale
+from engine.scale.patches import PatchRun, PatchSample
+from engine.scale.rules import EXACT, MEAN_FIELD
+from engine.scale.validity import LIKELY, negative_patches
+from tui.reports.report import Column, Report, Table, merged
+from tui.reports.scale_compare import COLORS, heading_of_all
+from tui.reports.scale_warnings import share
+from tui.reports.words import number, time_label, with_unit
+
+MOSAIC = (16, 32)
+"""The most rows and columns of patches drawn: what a small terminal can show one by one."""
+SURPRISING = 3.0
+"""Chance gives a gap of this many standard errors once in 370 runs."""
+ROUNDING = 1e-9
+
+
+def patches_report(run: PatchRun) -> Report:
+    model = run.model
+    series: list[dict[str, Column]] = [
+        {
+            f"{each.rule}_sampled": each.sampled,
+            f"{each.rule}_se": each.standard_error,
+            f"{each.rule}_exact": each.exact,
+        }
+        for each in run.samples
+    ]
+    checks: dict[str, Column] = {
+        "rule": [each.rule for each in run.samples],
+        "simulated": [each.sampled.mean() for each in run.samples],
+        "exact": [each.exact.mean() for each in run.samples],
+        "difference": [each.gap for each in run.samples],
+        "standard error": [each.gap_error for each in run.samples],
+    }
+    first = run.samples[0]
+    return Report(
+        title=f"{run.patches:,} simulated patches of {heading_of_all(model)}",
+        rows=Table({"t": run.t} | merged(run.states, *series, fixed={})),
+        data={
+            "t": run.t,
+            "states": run.states,
+            "exact": {"t": run.exact.t, "states": run.exact.states},
+            "mean_field": {"t": run.mean_field.t, "states": run.mean_field.states},
+            "rules": [_rule_data(each) for each in run.samples],
+            "message": run.message,
+        },
+        tables=[Table(checks, "The local rule's average over patches and time")],
+        charts=[_landscape(run), mosaic_chart(run, first), _single_patches(run, first)],
+        sentences=[*(_check(each) for each in run.samples), _crowding(run, first)],
+        warnings=_warnings(run),
+        provenance=model.record() | {"seed": run.seed, "patches": run.patches, "simulated": True},
+    )
+
+
+def _rule_data(sample: PatchSample) -> dict[str, Any]:
+    return vars(sample) | {"gap": sample.gap, "gap_error": sample.gap_error}
+
+
+def _landscape(run: PatchRun) -> Chart:
+    """Chesson's Figure 3: the rule without variation among patches, and with it."""
+    state = run.model.states[0]
+    alone, exact = (each.states[state.name] for each in (run.mean_field, run.exact))
+    simulated = run.states[state.name]
+    layers: list[Layer] = [
+        Line(run.mean_field.t, alone, "no variation", COLORS[MEAN_FIELD]),
+        Line(run.exact.t, exact, "exact average", COLORS[EXACT], dashed=True),
+        Line(run.t, simulated, "simulated", "ink"),
+    ]
+    floor = None if state.signed else 0.0
+    up = Scale(with_unit(state.name, state.unit), limits=(floor, None))
+    return Chart("The landscape's mean", Scale(time_label(run.model)), up, layers)
+
+
+def _single_patches(run: PatchRun, sample: PatchSample) -> Chart:
+    layers = [
+        Line(run.t, sample.followed[0], "one patch", "accent"),
+        Line(run.t, sample.mean, "mean of all", "ink"),
+    ]
+    up = Scale("count", limits=(0.0, None))
+    return Chart("One simulated patch", Scale(time_label(run.model)), up, layers)
+
+
+def mosaic_chart(run: PatchRun, sample: PatchSample) -> Chart:
+    """White's Figure 2, by counts. Patches have no places, so any of them are a fair sample."""
+    rows = min(MOSAIC[0], max(math.isqrt(run.patches // 2), 1))
+    columns = min(MOSAIC[1], run.patches // rows)
+    counts = sample.counts[: rows * columns].reshape(rows, columns)
+    shown = Heatmap(
+        np.arange(1, columns + 1),
+        np.arange(1, rows + 1),
+        np.where(counts > 0, counts, np.nan),
+        Scale("count (blank: none)", log=True, limits=(1.0, max(float(counts.max()), 10.0))),
+    )
+    title = f"{counts.size} simulated patches at t = {number(run.t[sample.counted_at], 4)}"
+    return Chart(title, Scale("column"), Scale("row"), [shown])
+
+
+def _check(sample: PatchSample) -> str:
+    if math.isnan(sample.gap):
+        return f"The exact average of {sample.rule} could not be found at every time."
+    if abs(sample.gap) <= ROUNDING * abs(sample.exact).mean():
+        return f"The simulated average of {sample.rule} equals the exact one."
+    errors = abs(sample.gap) / sample.gap_error if sample.gap_error else math.inf
+    if errors <= SURPRISING:
+        return (
+            f"The simulated average of {sample.rule} agrees with the exact one: "
+            f"they are {errors:.2f} standard errors apart."
+        )
+    return (
+        f"The simulated average of {sample.rule} is over {SURPRISING:g} standard errors from the "
+        "exact one. Rare patches that the sample missed can do this; try more patches."
+    )
+
+
+def _crowding(run: PatchRun, sample: PatchSample) -> str:
+    counts = np.sort(sample.counts)
+    if not counts.any():
+        return "Every patch is empty."
+    dense = counts[len(counts) // 2 :].sum() / counts.sum()
+    company = (counts / counts.sum()) @ counts
+    return (
+        f"At t = {number(run.t[sample.counted_at], 4)}, {share(np.mean(counts == 0))} of patches "
+        f"are empty and the denser half holds {share(dense)} of the individuals. The mean count "
+        f"is {number(counts.mean(), 3)}, but the average individual is in a patch of "
+        f"{number(company, 3)}."
+    )
+
+
+def _warnings(run: PatchRun) -> list[str]:
+    warnings = [run.message] if run.message else []
+    shares = negative_patches(run.model, np.array(list(run.states.values())), run.model.arrays)
+    warnings += [
+        f"{rule} leaves up to {share(most)} of patches below zero, and they count in the average."
+        for rule, parts in shares.items()
+        if (most := float(np.fmax.reduce(parts))) >= LIKELY
+    ]
+    if not run.model.discrete:
+        warnings.append(
+            "In continuous time the patches are drawn along the exact run, and do not drive it."
+        )
+    return warnings

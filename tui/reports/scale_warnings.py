@@ -1,0 +1,157 @@
+"""What must be said beside any result of a model that averages a local rule over patches."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from engine.analysis.cells import Cells, solve_cells
+from engine.analysis.equilibria import Equilibria
+from engine.analysis.stability import REGIMES, Regime
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.model.definitions import AVERAGING
+from engine.model.model import Model
+from engine.scale.compare import disagree, other_outcome
+from engine.scale.rules import EXACT, MEAN_FIELD, TAYLOR, local_rules, under
+from engine.scale.validity import (
+    LIKELY,
+    NEAR,
+    Breach,
+    breached_near,
+    find_breaches,
+    negative_patches,
+)
+from engine.sweep.grid import Sweep
+from tui.reports.words import number
+
+CHECKED = 144
+"""About this many cells of a sweep, evenly spread, are solved again by exact averaging."""
+
+FORMS = {TAYLOR: "the second-order form", MEAN_FIELD: "the mean field", EXACT: "exact averaging"}
+BOUNDS = {
+    "negative": "below zero",
+    "exceeds-count": "above the mean count",
+    "below-least": "below the rule's least value",
+    "above-greatest": "above the rule's greatest value",
+}
+
+
+def share(fraction: float) -> str:
+    return f"{number(100 * fraction, 2 if fraction < 0.1 else 3)}%"
+
+
+def _method(model: Model) -> str | None:
+    """The model's averaging, or None if it averages nothing."""
+    try:
+        local_rules(model)
+    except InputError:
+        return None
+    return model.choices[AVERAGING]
+
+
+def equilibria_warnings(found: Equilibria) -> list[str]:
+    """A verdict that exact averaging does not share, an impossible average, negative patches."""
+    model = found.model
+    method = _method(model)
+    warnings: list[str] = []
+    if method in (TAYLOR, MEAN_FIELD):
+        warnings += _other_verdict(found, solve_cells(under(model, EXACT), {}))
+    if method == TAYLOR:
+        warnings += breach_warnings(
+            model, find_breaches(model, found.chosen and found.chosen.state)
+        )
+    if method in (TAYLOR, EXACT):
+        warnings += negative_warnings(found)
+    return warnings
+
+
+def _other_verdict(found: Equilibria, exact: Cells) -> list[str]:
+    regime, count = REGIMES[int(exact.codes)], float(exact.equilibria)
+    own = replace(
+        exact, codes=np.array(found.regime.code), equilibria=np.array(len(found.positive))
+    )
+    if Regime.FAILED in (regime, found.regime) or found.continuum or not disagree(own, exact):
+        return []
+    verdict = regime.value
+    if np.isfinite(exact.x[0]):
+        verdict += f" at {found.model.states[0].name} = {number(float(exact.x[0]), 3)}"
+    if not other_outcome(own, exact):
+        plural = "equilibrium" if count == 1 else "equilibria"
+        verdict = f"{count:g} positive {plural}, not {len(found.positive)}; {verdict}"
+    return [f"Exact averaging disagrees: {verdict}."]
+
+
+def breach_warnings(model: Model, breaches: Sequence[Breach]) -> list[str]:
+    name = model.states[0].name
+
+    def where(breach: Breach) -> str:
+        low, high = (end and number(end, 2) for end in (breach.low, breach.high))
+        if low and high:
+            return f"for {name} from {low} to {high}"
+        if low or high:
+            return f"for {name} above {low}" if low else f"for {name} below {high}"
+        return f"at any {name}"
+
+    return [
+        f"The second-order form is not valid {where(breach)}: "
+        f"it puts the average of {breach.rule} {BOUNDS[breach.bound]}."
+        for breach in breaches
+    ]
+
+
+def negative_warnings(found: Equilibria) -> list[str]:
+    """At the equilibrium of the verdict, or without one at the start."""
+    model = found.model
+    state = found.chosen.state if found.chosen else model.start
+    shares = negative_patches(model, np.array(list(state.values())), model.arrays)
+    place = f"{model.states[0].name} = {number(next(iter(state.values())), 3)}"
+    return [
+        f"At {place}, {rule} leaves {share(float(part))} of patches below zero, and they count in "
+        f"the average; max(..., 0) in {rule} would empty them instead."
+        for rule, part in shares.items()
+        if part >= LIKELY
+    ]
+
+
+def sweep_warnings(sweep: Sweep) -> list[str]:
+    """The same for a sweep, from cells spread over it."""
+    model = sweep.model
+    method = _method(model)
+    if method is None:
+        return []
+    picked, varied = _spread(sweep)
+    values, total = {**model.arrays, **varied}, picked.codes.size
+    warnings = []
+    if method != EXACT:
+        exact = solve_cells(under(model, EXACT), varied)
+        if differing := int(disagree(picked, exact).sum()):
+            warnings.append(
+                f"Exact averaging gives another verdict than {FORMS[method]} in {differing} of "
+                f"{total} cells checked; `densdep scale map` shows both."
+            )
+    if method == TAYLOR and (breached := int(breached_near(model, picked.x, values).sum())):
+        warnings.append(
+            f"The second-order form is not valid within a factor of {NEAR:g} of the equilibrium "
+            f"in {breached} of {total} cells checked."
+        )
+    if method != MEAN_FIELD:
+        warnings += [
+            f"In {count} of {total} cells checked, {rule} leaves over {share(LIKELY)} of patches "
+            "below zero at the equilibrium."
+            for rule, parts in negative_patches(model, picked.x, values).items()
+            if (count := int((parts >= LIKELY).sum()))
+        ]
+    return warnings
+
+
+def _spread(sweep: Sweep) -> tuple[Cells, Mapping[str, Floats]]:
+    axes = [each for each in (sweep.y, sweep.x) if each]
+    side = round(CHECKED ** (1 / len(axes)))
+    at = np.ix_(
+        *(np.linspace(0, a.count - 1, min(side, a.count)).round().astype(int) for a in axes)
+    )
+    picked = Cells(**{name: each[(..., *at)] for name, each in vars(sweep.cells).items()})
+    return picked, {a.parameter: a.to_parameter(a.values)[i] for a, i in zip(axes, at, strict=True)}
