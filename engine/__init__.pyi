@@ -11,6 +11,15 @@ from .analysis.trajectory import simulate as simulate
 from .errors import ComputationError as ComputationError
 from .errors import DensdepError as DensdepError
 from .errors import InputError as InputError
+from .fitting.census import fit_census as fit_census
+from .fitting.counts import fit_counts as fit_counts
+from .fitting.cryptic import fit_cryptic as fit_cryptic
+from .fitting.population import fitted_population as fitted_population
+from .fitting.recruitment import fit_recruitment as fit_recruitment
+from .fitting.results import Estimate as Estimate
+from .fitting.survey import simulate_survey as simulate_survey
+from .fitting.tables import ReadOptions as ReadOptions
+from .fitting.tables import read_table as read_table
 from .model.axis import Axis as Axis
 from .model.files import load_model as load_model
 from .model.files import parse_model as parse_model

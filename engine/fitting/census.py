@@ -32,8 +32,9 @@ FEWEST_INTERVALS = 5
 class CensusFit:
     """`models` of growth are best first; `curve` fits the counts, so it is not ranked with them.
 
-    `used` marks the intervals that the models and the test use, and `samples` holds each
-    model's bootstrap parameters. A series too short for the test or the curve has None.
+    `used` marks the intervals that the models and the test use. `estimates` and `samples` are
+    each model's fitted and bootstrap parameters, in the form r - b*crowding(N). A series too
+    short for the test or the curve has None.
     """
 
     growth: Growth
@@ -42,6 +43,7 @@ class CensusFit:
     curve: FittedModel | None
     test: Significance | None
     forecasts: tuple[Forecast, ...]
+    estimates: Mapping[str, Values]
     samples: Mapping[str, Values]
     criterion: str
     skipped: tuple[str, ...]
@@ -76,10 +78,10 @@ def fit_census(
     used = _without_gaps(growth)
     data = growth.counts.values[:-1][used], growth.rates[used], growth.intervals[used]
     names = [name for name in GROWTH_MODELS if _has_room(name, data[0])]
-    models, samples = [], {}
+    models, estimates, samples = [], {}, {}
     for done, name in enumerate(names):
         stage = part(progress, 0.8 * done / len(names), 0.8 * (done + 1) / len(names))
-        model, samples[name] = _fit_model(name, *data, bootstrap, random, stage)
+        model, estimates[name], samples[name] = _fit_model(name, *data, bootstrap, random, stage)
         models.append(model)
     ranked = rank(models, criterion if len(names) > 1 else "aic")
     test = None
@@ -91,7 +93,7 @@ def fit_census(
     if ranked[0].name != "exponential" and bootstrap:
         forecasts += (_simulate(growth, ranked[0], samples[ranked[0].name], ahead, random),)
     skipped = tuple(name for name in GROWTH_MODELS if name not in names)
-    return CensusFit(growth, used, ranked, curve, test, forecasts, samples, criterion, skipped)
+    return CensusFit(growth, used, ranked, curve, test, forecasts, estimates, samples, criterion, skipped)
 
 
 def _has_room(name: str, n: Floats) -> bool:
@@ -131,16 +133,17 @@ def _fit_model(
     bootstrap: int,
     random: np.random.Generator,
     progress: Progress,
-) -> tuple[FittedModel, Values]:
+) -> tuple[FittedModel, Values, Values]:
     form, unit = GROWTH_MODELS[name], round_unit(n)
     curve, starts = growth_curve(name, n, rates, intervals)
     optimum = curve.fit(starts)
     parameters = curve.estimates(optimum)
+    values = curve.values(optimum.theta[None])
     samples = curve.values(optimum.bootstrap(bootstrap, random, progress))
     formula, derived = form.formula.format(unit=unit), {}
     if form.crowding is not None:
         threshold, capacity, _ = (
-            float(v[0, 0]) for v in equilibria(name, curve.values(optimum.theta[None]), unit)
+            float(v[0, 0]) for v in equilibria(name, values, unit)
         )
         thresholds, capacities, _ = equilibria(name, samples, unit)
         derived["K"] = Estimate(np.nan, identified=False)
@@ -170,7 +173,7 @@ def _fit_model(
         curve=curve.function(optimum),
         optimum=optimum,
     )
-    return model, samples
+    return model, values, samples
 
 
 def _simulate(

@@ -55,6 +55,7 @@ class CrypticFit:
     aggregated: Approach
     varying: str | None
     correlation: Significance | None
+    factors: tuple[str, ...]
     components: tuple[Component, ...]
     without_zeros: FittedModel | None
     resampled: str | None
@@ -156,6 +157,7 @@ def fit_cryptic(
         aggregated=aggregated,
         varying=varying,
         correlation=_correlation(cohorts.density, -rate) if varying else None,
+        factors=tuple(factors),
         components=variance_components(rate, factors) if varying and factors else (),
         without_zeros=without_zeros,
         resampled=None if not bootstrap else "sites" if by_site else "events",

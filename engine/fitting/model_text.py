@@ -1,0 +1,95 @@
+"""Fits written as model files, which every analysis can then read."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import tomli_w
+
+from engine.errors import InputError
+from engine.fitting.results import Estimate
+
+if TYPE_CHECKING:
+    from engine.model.model import Model
+
+MEANINGS = {
+    "a": "recruits per settler at low density",
+    "b": "strength of density dependence",
+    "d": "shape of compensation",
+    "r": "rate of increase",
+    "K": "carrying capacity",
+    "theta": "shape of density dependence",
+    "A": "abundance at which half find a mate",
+    "alpha0": "density-independent mortality where E = 0",
+    "alphaE": "effect of the environment on alpha",
+    "beta0": "density-dependent mortality where E = 0",
+    "betaE": "effect of the environment on beta",
+}
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def fitted_parameter(name: str, found: Estimate) -> dict[str, Any]:
+    """A parameter whose range is its 95% interval, where the data close one."""
+    entry: dict[str, Any] = {"value": rounded(found.estimate, 10)}
+    ends = [rounded(found.low, 4), rounded(found.high, 4)]
+    closed = np.isfinite(ends).all() and ends[0] < entry["value"] < ends[1]
+    if closed:
+        entry["range"] = ends
+    note = "fitted; the range is its 95% interval" if closed else "fitted, but poorly determined"
+    return {**entry, "about": f"{MEANINGS[name]} ({note})"}
+
+
+def model_file(
+    top: Mapping[str, Any],
+    parameters: Mapping[str, Mapping[str, Any]],
+    start: float,
+    definitions: Mapping[str, str],
+    equation: str,
+) -> str:
+    """The text of a model of one state N, with a line for each parameter."""
+    from engine.model.files import FORMAT
+
+    def line(name: str, entry: Mapping[str, Any]) -> str:
+        pairs = (
+            f"{key} = {value}" if isinstance(value, list) else tomli_w.dumps({key: value}).strip()
+            for key, value in entry.items()
+        )
+        return f"{name} = {{ {', '.join(pairs)} }}\n"
+
+    parts = [
+        tomli_w.dumps({"format": FORMAT, **top}),
+        "[parameters]\n" + "".join(line(name, entry) for name, entry in parameters.items()),
+        "[state]\n" + line("N", {"start": rounded(start, 6)}),
+        tomli_w.dumps({"definitions": dict(definitions)}) if definitions else "",
+        tomli_w.dumps({"equations": {"N": equation}}),
+    ]
+    return "\n".join(filter(None, parts))
+
+
+def with_clumping(model: Model, k: float) -> Model:
+    """A model that averages over patches, with a fitted k in place of its own."""
+    if "averaging" not in model.choices or "k" not in model.values:
+        raise InputError(
+            f"{model.name} has no negative binomial k; apply it to a model that averages over "
+            "patches, such as patchy-ricker or wrasse-detection"
+        )
+    return model.with_values({"k": k})
+
+
+def changed_text(model: Model, note: str) -> str:
+    """A model's file with its present values and options written in."""
+    document = tomllib.loads(model.text)
+    for table, parts in (("parameters", model.parameters), ("options", model.options)):
+        for part in parts:
+            if part.value != part.published:
+                entry = document.setdefault(table, {}).get(part.name)
+                kept = entry if isinstance(entry, dict) else {}
+                document[table][part.name] = {**kept, "value": part.value}
+    document["about"] = f"{model.about} {note}".strip()
+    return tomli_w.dumps(document)

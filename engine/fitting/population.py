@@ -1,0 +1,236 @@
+"""What a fit implies for a population: its model, its equilibrium, and the odds that it is stable."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.arrays import Floats, Mask
+from engine.errors import InputError
+from engine.fitting.census import CensusFit
+from engine.fitting.cryptic import CrypticFit
+from engine.fitting.curves import CURVES, mean_survival
+from engine.fitting.growth_models import equilibria
+from engine.fitting.model_text import fitted_parameter, model_file, rounded
+from engine.fitting.recruitment import RecruitmentFit, recruitment_curve
+from engine.fitting.results import Estimate, FittedModel, generator, pick
+from engine.fitting.unknowns import Values
+from engine.progress import Progress, part, silent
+
+if TYPE_CHECKING:
+    from engine.model.model import Model
+
+# A model with less weight than this cannot move a probability by a printed digit.
+LEAST_WEIGHT = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A fitted model as a population. `text` is its model file.
+
+    `equilibrium` is the highest positive one, and NaN if there is none. `chances` gives the
+    share of bootstrap fits whose equilibrium is stable, damped, oscillating, diverging or none.
+    `averaged` is the chance of stability over all the ranked models, by their weights. `assumed`
+    holds what the data could not say, and `samples` the bootstrap parameters.
+    """
+
+    name: str
+    text: str
+    equilibrium: Estimate
+    eigenvalue: Estimate
+    chances: Mapping[str, float]
+    averaged: float
+    assumed: Mapping[str, float]
+    replicates: int
+    samples: Values
+
+    @property
+    def probability_stable(self) -> float:
+        return self.chances["stable"] + self.chances["damped"] if self.chances else np.nan
+
+    @property
+    def model(self) -> Model:
+        from engine.model.files import parse_model
+
+        return parse_model(self.text, "fitted")
+
+
+def fitted_population(
+    fit: RecruitmentFit | CensusFit | CrypticFit,
+    model: str | None = None,
+    *,
+    fecundity: float | None = None,
+    adult_survival: float = 0.0,
+    source: str = "data",
+    bootstrap: int = 1000,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Population:
+    """Turn the best model of a fit, or the one named, into a population.
+
+    A recruitment curve R needs a life cycle around it: N' = R(z*N) + s*N, with `fecundity` z
+    settlers per adult and `adult_survival` s. Without z, the population is taken to replace
+    itself at the mean density of settlers. Census and cryptic fits bring their own bootstrap.
+    """
+    if isinstance(fit, CensusFit):
+        return _from_census(fit, model, source)
+    if not 0 <= adult_survival < 1:
+        raise InputError(f"--adult-survival must be at least 0 and below 1, not {adult_survival:g}")
+    if fecundity is not None and not 0 < fecundity < 1e60:
+        raise InputError(f"--fecundity must be a positive number, not {fecundity:g}")
+    if isinstance(fit, CrypticFit):
+        return _from_cryptic(fit, fecundity, adult_survival, source)
+    random = generator(seed, bootstrap)
+    chosen = pick(fit.models, model)
+    cycle = _LifeCycle.around(chosen, fit.cohorts.density, fecundity, adult_survival)
+    wanted = [m for m in fit.models if m is chosen or m.weight >= LEAST_WEIGHT]
+    stable = []
+    for done, each in enumerate(wanted):
+        stage = part(progress, done / len(wanted), (done + 1) / len(wanted))
+        curve = recruitment_curve(fit.cohorts, each.name, each.optimum.problem.family)
+        samples = curve.values(each.optimum.bootstrap(bootstrap, random, stage))
+        own = _LifeCycle.around(each, fit.cohorts.density, fecundity, adult_survival)
+        drawn = own.equilibrium(each.name, samples)
+        stable.append(_share(np.abs(drawn[1]) < 1))
+        if each is chosen:
+            kept = samples, drawn
+    shown = {name: found for name, found in chosen.parameters.items() if name in ("a", "b", "d")}
+    parameters = {name: fitted_parameter(name, found) for name, found in shown.items()}
+    text = cycle.text(chosen.name, source, parameters, CURVES[chosen.name].formula)
+    best = cycle.equilibrium(chosen.name, {k: np.array([[v]]) for k, v in chosen.values.items()})
+    population = _population(chosen.name, text, best, kept[1], cycle.assumed, kept[0])
+    return replace(population, averaged=_weighted(stable, wanted))
+
+
+@dataclass(frozen=True)
+class _LifeCycle:
+    """N' = R(z*N) + s*N. `usual` is the mean density of settlers."""
+
+    z: float
+    s: float
+    usual: float
+
+    @classmethod
+    def around(cls, model: FittedModel, density: Floats, z: float | None, s: float) -> _LifeCycle:
+        usual = float(density.mean())
+        if z is None:
+            with np.errstate(all="ignore"):
+                z = float(usual * (1 - s) / model.curve(np.array([usual]))[0])
+        return cls(rounded(z, 10) if 0 < z < 1e60 else 1.0, s, usual)
+
+    @property
+    def assumed(self) -> dict[str, float]:
+        return {"fecundity": self.z, "adult_survival": self.s}
+
+    def equilibrium(self, curve: str, p: Values) -> tuple[Floats, Floats]:
+        """The positive equilibrium and its eigenvalue, in closed form; NaN where there is none."""
+        with np.errstate(all="ignore"):
+            settlers, elasticity = CURVES[curve].crowded(p, p["a"] * self.z / (1 - self.s))
+            exists = np.isfinite(settlers) & (settlers > 0)
+            eigenvalue = 1 + (1 - self.s) * elasticity
+            return np.where(exists, settlers / self.z, np.nan), np.where(exists, eigenvalue, np.nan)
+
+    def text(self, name: str, source: str, parameters: Mapping[str, Mapping[str, Any]], formula: str) -> str:
+        z = {"value": self.z, "range": [rounded(self.z / 20, 2), rounded(self.z * 50, 2)], "log": True}
+        s = {"value": self.s, "range": [0.0, max(0.95, self.s)], "domain": "[0, 1)"}
+        top = {
+            "name": f"Fitted {name} recruitment",
+            "source": f"fitted to {source}",
+            "about": "Each adult makes z settlers, the fitted curve R gives their recruits, and a "
+            "share s of adults lives on. The data do not give z and s: set them for your species.",
+            "time": "discrete",
+            "axes": ["z", "s"],
+            "until": 50,
+        }
+        cycle = {
+            "z": {**z, "domain": "(0, inf)", "about": "settlers per adult (assumed)"},
+            "s": {**s, "about": "adult survival per step (assumed)"},
+        }
+        start = self.usual / self.z / 4
+        return model_file(top, {**parameters, **cycle}, start, {"R(S)": formula}, "R(z*N) + s*N")
+
+
+def _from_cryptic(fit: CrypticFit, z: float | None, s: float, source: str) -> Population:
+    """A population on a reef of average quality."""
+    approach, e = fit.heterogeneous, fit.environment.scores
+    design, t = approach.design, approach.design.interval
+    cycle = _LifeCycle.around(approach.model, fit.cohorts.density, z, s)
+
+    def equilibrium(alpha: Floats, beta: Floats) -> tuple[Floats, Floats]:
+        b = beta * t * (1 if design.curve == "ricker" else mean_survival(alpha * t))
+        return cycle.equilibrium(design.curve, {"a": np.exp(-alpha * t), "b": b})
+
+    best = equilibrium(*design.rates(approach.model.optimum.theta[None], e.mean(keepdims=True)))
+    parameters = {name: fitted_parameter(name, found) for name, found in approach.model.parameters.items()}
+    if fit.varying:
+        span = [float(e.min()), float(e.max())]
+        parameters["E"] = {"value": float(e.mean()) if abs(e.mean()) > 1e-12 else 0.0, "range": span, "about": "the environment of the site"}
+    text = cycle.text(design.curve, source, parameters, approach.model.formula)
+    drawn = equilibrium(approach.samples[:, 2], approach.samples[:, 3])
+    return _population(approach.model.name, text, best, drawn, cycle.assumed, {})
+
+
+def _from_census(fit: CensusFit, name: str | None, source: str) -> Population:
+    chosen = pick([*fit.models, *filter(None, [fit.curve])], name)
+    step, start = fit.growth.step, float(fit.growth.counts.values[-1])
+    parameters = {key: fitted_parameter(key, found) for key, found in chosen.parameters.items() if key != "N0"}
+    top: dict[str, Any] = {"name": f"Fitted {chosen.name} growth", "source": f"fitted to {source}"}
+    if chosen is fit.curve:
+        equation = "r*N*(1 - N/K)" if "K" in parameters else "r*N"
+        top |= {"time": "continuous", "until": float(np.ptp(fit.growth.times.values))}
+        text = model_file(top, parameters, chosen.values["N0"], {}, equation)
+        nothing = Estimate(np.nan)
+        return Population(chosen.name, text, chosen.parameters.get("K", nothing), nothing, {}, np.nan, {}, 0, {})
+
+    def equilibrium(model: FittedModel, p: Values) -> tuple[Floats, Floats]:
+        _, capacity, slope = equilibria(model.name, p, fit.unit)
+        return np.where(np.isnan(slope), np.nan, capacity), 1 + step * slope
+
+    # The map's first axis runs on to where a rate of increase makes a population cycle.
+    r = chosen.values["r"]
+    axes = [f"r={rounded(min(r, 0.05 / step)):g}:{rounded(max(3 / step, 2 * r)):g}"]
+    top |= {
+        "about": f"One step is {step:.4g} in the time of the census, which ended at the start value.",
+        "time": "discrete",
+        "axes": axes + [key for key in parameters if key != "r"][-1:],
+        "until": 50,
+    }
+    growth = chosen.formula if step == 1 else f"{step:.10g}*({chosen.formula})"
+    text = model_file(top, parameters, start, {}, f"N*exp({growth})")
+    drawn = {model: equilibrium(model, fit.samples[model.name]) for model in fit.models}
+    best = equilibrium(chosen, fit.estimates[chosen.name])
+    population = _population(chosen.name, text, best, drawn[chosen], {}, fit.samples[chosen.name])
+    stable = [_share(np.abs(drawn[model][1]) < 1) for model in fit.models]
+    return replace(population, averaged=_weighted(stable, fit.models))
+
+
+def _population(
+    name: str,
+    text: str,
+    best: tuple[Floats, Floats],
+    drawn: tuple[Floats, Floats],
+    assumed: Mapping[str, float],
+    samples: Values,
+) -> Population:
+    level, eigenvalue = (Estimate.from_samples(one.item(), many.ravel()) for one, many in zip(best, drawn, strict=True))
+    slopes = drawn[1].ravel()
+    outcomes = {
+        "stable": (slopes >= 0) & (slopes < 1),
+        "damped": (slopes > -1) & (slopes < 0),
+        "oscillating": slopes <= -1,
+        "diverging": slopes >= 1,
+        "none": np.isnan(slopes),
+    }
+    chances = {outcome: _share(found) for outcome, found in outcomes.items()} if len(slopes) else {}
+    return Population(name, text, level, eigenvalue, chances, np.nan, assumed, len(slopes), samples)
+
+
+def _share(found: Mask) -> float:
+    return float(found.mean()) if found.size else np.nan
+
+
+def _weighted(chances: Sequence[float], models: Sequence[FittedModel]) -> float:
+    return float(np.average(chances, weights=[model.weight for model in models]))
