@@ -93,7 +93,9 @@ def fit_census(
     if ranked[0].name != "exponential" and bootstrap:
         forecasts += (_simulate(growth, ranked[0], samples[ranked[0].name], ahead, random),)
     skipped = tuple(name for name in GROWTH_MODELS if name not in names)
-    return CensusFit(growth, used, ranked, curve, test, forecasts, estimates, samples, criterion, skipped)
+    return CensusFit(
+        growth, used, ranked, curve, test, forecasts, estimates, samples, criterion, skipped
+    )
 
 
 def _has_room(name: str, n: Floats) -> bool:
@@ -142,9 +144,7 @@ def _fit_model(
     samples = curve.values(optimum.bootstrap(bootstrap, random, progress))
     formula, derived = form.formula.format(unit=unit), {}
     if form.crowding is not None:
-        threshold, capacity, _ = (
-            float(v[0, 0]) for v in equilibria(name, values, unit)
-        )
+        threshold, capacity, _ = (float(v[0, 0]) for v in equilibria(name, values, unit))
         thresholds, capacities, _ = equilibria(name, samples, unit)
         derived["K"] = Estimate(np.nan, identified=False)
         if 0 < capacity < np.inf:

@@ -133,8 +133,14 @@ class _LifeCycle:
             eigenvalue = 1 + (1 - self.s) * elasticity
             return np.where(exists, settlers / self.z, np.nan), np.where(exists, eigenvalue, np.nan)
 
-    def text(self, name: str, source: str, parameters: Mapping[str, Mapping[str, Any]], formula: str) -> str:
-        z = {"value": self.z, "range": [rounded(self.z / 20, 2), rounded(self.z * 50, 2)], "log": True}
+    def text(
+        self, name: str, source: str, parameters: Mapping[str, Mapping[str, Any]], formula: str
+    ) -> str:
+        z = {
+            "value": self.z,
+            "range": [rounded(self.z / 20, 2), rounded(self.z * 50, 2)],
+            "log": True,
+        }
         s = {"value": self.s, "range": [0.0, max(0.95, self.s)], "domain": "[0, 1)"}
         top = {
             "name": f"Fitted {name} recruitment",
@@ -164,10 +170,16 @@ def _from_cryptic(fit: CrypticFit, z: float | None, s: float, source: str) -> Po
         return cycle.equilibrium(design.curve, {"a": np.exp(-alpha * t), "b": b})
 
     best = equilibrium(*design.rates(approach.model.optimum.theta[None], e.mean(keepdims=True)))
-    parameters = {name: fitted_parameter(name, found) for name, found in approach.model.parameters.items()}
+    parameters = {
+        name: fitted_parameter(name, found) for name, found in approach.model.parameters.items()
+    }
     if fit.varying:
         span = [float(e.min()), float(e.max())]
-        parameters["E"] = {"value": float(e.mean()) if abs(e.mean()) > 1e-12 else 0.0, "range": span, "about": "the environment of the site"}
+        parameters["E"] = {
+            "value": float(e.mean()) if abs(e.mean()) > 1e-12 else 0.0,
+            "range": span,
+            "about": "the environment of the site",
+        }
     text = cycle.text(design.curve, source, parameters, approach.model.formula)
     drawn = equilibrium(approach.samples[:, 2], approach.samples[:, 3])
     return _population(approach.model.name, text, best, drawn, cycle.assumed, {})
@@ -176,14 +188,18 @@ def _from_cryptic(fit: CrypticFit, z: float | None, s: float, source: str) -> Po
 def _from_census(fit: CensusFit, name: str | None, source: str) -> Population:
     chosen = pick([*fit.models, *filter(None, [fit.curve])], name)
     step, start = fit.growth.step, float(fit.growth.counts.values[-1])
-    parameters = {key: fitted_parameter(key, found) for key, found in chosen.parameters.items() if key != "N0"}
+    parameters = {
+        key: fitted_parameter(key, found) for key, found in chosen.parameters.items() if key != "N0"
+    }
     top: dict[str, Any] = {"name": f"Fitted {chosen.name} growth", "source": f"fitted to {source}"}
     if chosen is fit.curve:
         equation = "r*N*(1 - N/K)" if "K" in parameters else "r*N"
         top |= {"time": "continuous", "until": float(np.ptp(fit.growth.times.values))}
         text = model_file(top, parameters, chosen.values["N0"], {}, equation)
         nothing = Estimate(np.nan)
-        return Population(chosen.name, text, chosen.parameters.get("K", nothing), nothing, {}, np.nan, {}, 0, {})
+        return Population(
+            chosen.name, text, chosen.parameters.get("K", nothing), nothing, {}, np.nan, {}, 0, {}
+        )
 
     def equilibrium(model: FittedModel, p: Values) -> tuple[Floats, Floats]:
         _, capacity, slope = equilibria(model.name, p, fit.unit)
@@ -215,7 +231,10 @@ def _population(
     assumed: Mapping[str, float],
     samples: Values,
 ) -> Population:
-    level, eigenvalue = (Estimate.from_samples(one.item(), many.ravel()) for one, many in zip(best, drawn, strict=True))
+    level, eigenvalue = (
+        Estimate.from_samples(one.item(), many.ravel())
+        for one, many in zip(best, drawn, strict=True)
+    )
     slopes = drawn[1].ravel()
     outcomes = {
         "stable": (slopes >= 0) & (slopes < 1),

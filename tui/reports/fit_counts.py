@@ -1,0 +1,156 @@
+"""The report of a fit of clumping, and of that clumping applied to a model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.chart import Bars, Chart, Line, Points, Scale
+from engine.fitting.model_text import changed_text, with_clumping
+from tui.reports import fit_parts as parts
+from tui.reports.fit_parts import number, p_value, with_interval
+from tui.reports.report import Report, Table
+
+if TYPE_CHECKING:
+    from engine import Model
+    from engine.fitting.counts import CountFit
+
+MOST_CLASSES = 30
+# With fewer counts than this for each mean, maximum likelihood overstates k noticeably.
+FEWEST_PER_GROUP = 10
+
+
+def counts_report(fit: CountFit) -> Report:
+    fits = {**fit.groups, "in common" if fit.groups else "": fit}
+    rows = [
+        {
+            "group": label,
+            "n": len(each.counts),
+            "mean": each.mean,
+            "variance": each.variance,
+            "k": each.k.estimate,
+        }
+        | {"se": each.k.se, "low": each.k.low, "high": each.k.high, "p": each.test.p}
+        for label, each in fits.items()
+    ]
+    shown = {"low": "95% low", "high": "95% high", "p": "P"}
+    table = parts.table_of(
+        [
+            {
+                shown.get(key, key): value
+                for key, value in row.items()
+                if key != "se" or not fit.groups
+            }
+            for row in rows
+        ],
+        "Negative binomial k, with its profile interval and P against Poisson",
+    )
+    width = math.ceil(
+        (min(fit.counts.max(), 2 * np.quantile(fit.counts, 0.99) + 2) + 1) / MOST_CLASSES
+    )
+    edges = np.arange(0, min(fit.counts.max() + 1, width * MOST_CLASSES), width, dtype=float)
+    classes = {
+        "from": edges,
+        "observed": np.histogram(fit.counts, np.append(edges, np.inf))[0],
+        "negative_binomial": fit.expected(edges, fit.k.estimate),
+        "poisson": fit.expected(edges, np.inf),
+    }
+    data = {
+        **_data(fit),
+        "groups": [{"group": label, **_data(each)} for label, each in fit.groups.items()],
+        "same_k": parts.significance_data(fit.same_k),
+        "frequencies": Table(classes),
+    }
+    middles = edges + (width - 1) / 2
+    layers = [
+        Bars(middles, classes["observed"], "observed", "muted"),
+        Line(middles, classes["poisson"], "Poisson", 1, dashed=True),
+    ]
+    clumped = (
+        [Points(middles, classes["negative_binomial"], "negative binomial", 0)]
+        if np.isfinite(fit.k.estimate)
+        else []
+    )
+    chart = Chart(
+        "Frequencies", Scale(fit.name), Scale("samples", limits=(0, None)), [*layers, *clumped]
+    )
+    warnings = []
+    if len(fit.counts) < FEWEST_PER_GROUP * max(1, len(fit.groups)):
+        warnings.append(
+            f"With fewer than {FEWEST_PER_GROUP} counts for each mean, k tends to come out too high."
+        )
+    return Report(
+        "Clumping", parts.table_of(rows), data, (table,), (chart,), _sentences(fit), warnings
+    )
+
+
+def _data(fit: CountFit) -> dict[str, Any]:
+    return {
+        "k": parts.estimate_data(fit.k),
+        "mean": fit.mean,
+        "variance": fit.variance,
+        "n": len(fit.counts),
+        "poisson": bool(np.isinf(fit.k.estimate)),
+        "test": parts.significance_data(fit.test),
+        "dispersion": parts.significance_data(fit.dispersion),
+    }
+
+
+def _sentences(fit: CountFit) -> list[str]:
+    within = " within groups" if fit.groups else ""
+    spread = f"The variance{within} is {number(fit.dispersion.statistic)} times the mean, {number(fit.mean)}."
+    if np.isinf(fit.k.estimate):
+        said = f"The counts are no more clumped than Poisson{within}; any k is above {number(fit.k.low)}."
+    elif fit.test.rejects:
+        said = f"The counts are clumped{within} ({p_value(fit.test)} against Poisson): k = {with_interval(fit.k)}."
+    else:
+        said = (
+            f"The counts are not clearly more clumped than Poisson{within} ({p_value(fit.test)}); "
+            f"k is above {number(fit.k.low)}."
+        )
+    if fit.same_k is None:
+        return [said, spread]
+    same = "The groups differ in k" if fit.same_k.rejects else "One k will do for all groups"
+    return [said, spread, f"{same} ({p_value(fit.same_k)})."]
+
+
+def with_applied(report: Report, fit: CountFit, model: Model) -> Report:
+    """Add what a model that averages over patches does at the fitted k and at its two bounds."""
+    from engine import find_equilibria
+
+    applied = with_clumping(model, fit.k.estimate)
+    rows = []
+    for label, k in {
+        "95% low": fit.k.low,
+        "estimate": fit.k.estimate,
+        "95% high": fit.k.high,
+    }.items():
+        if k in model.parameter("k").domain:
+            found = find_equilibria(with_clumping(model, k))
+            chosen = found.chosen
+            where = {**chosen.state, "eigenvalue": chosen.eigenvalue.real} if chosen else {}
+            rows.append({"at": label, "k": k, "regime": str(found.regime), **where})
+    regime = next(row["regime"] for row in rows if row["at"] == "estimate")
+    others = dict.fromkeys(str(row["regime"]) for row in rows if row["regime"] != regime)
+    ends = f"but {parts.listed(others)} at an end" if others else "as it is at the ends"
+    note = f"k = {number(fit.k.estimate)} was fitted to counts of {fit.name}."
+    return replace(
+        report,
+        data={
+            **report.data,
+            "applied": {
+                "model": model.name,
+                "results": rows,
+                "model_file": changed_text(applied, note),
+            },
+        },
+        tables=[*report.tables, parts.table_of(rows, f"{model.name} with this k")],
+        sentences=[
+            *report.sentences,
+            f"With this k, {model.name} is {regime}, {ends} of the interval.",
+        ],
+        provenance={**report.provenance, **applied.record()},
+    )

@@ -1,0 +1,147 @@
+"""One fit for each group of rows, set side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from engine.chart import Chart, Layer, Line, Points
+from engine.errors import DensdepError, InputError
+from engine.fitting.columns import LeftOut
+from engine.fitting.model_text import rounded
+from engine.fitting.results import Estimate
+from engine.progress import Progress, part
+from tui.reports import fit_parts as parts
+from tui.reports.report import Report, Table
+
+if TYPE_CHECKING:
+    from engine.fitting.tables import FieldTable
+
+MOST_GROUPS = 500
+MOST_GROUPS_DRAWN = 8
+
+Fitter = Callable[["FieldTable", Progress], tuple[Report, tuple[LeftOut, ...]]]
+"""From some rows to their report, and the rows that it left out."""
+
+
+def by_group(
+    table: FieldTable, column: str | None, fit: Fitter, progress: Progress, pooled: bool
+) -> tuple[Report, tuple[LeftOut, ...]]:
+    """A group that cannot be fitted is named and passed over. `pooled` adds one fit to all rows."""
+    if column is None:
+        return fit(table, progress)
+    column = table.find(column)
+    if (count := len(set(table.labels(column)))) > MOST_GROUPS:
+        raise InputError(
+            f"column {column!r} has {count:,} labels, past the limit of {MOST_GROUPS} groups"
+        )
+    reports, warnings, lost = {}, [], []
+    for done, (label, rows) in enumerate(table.groups(column).items()):
+        try:
+            reports[label], dropped = fit(
+                rows, part(progress, done / (count + 1), (done + 1) / (count + 1))
+            )
+        except DensdepError as error:
+            dropped = (
+                LeftOut(
+                    f"of {column} {label}, which could not be fitted", tuple(rows.rows.tolist())
+                ),
+            )
+            warnings.append(f"{column} {label}: {error}")
+        else:
+            warnings += [f"{column} {label}: {warning}" for warning in reports[label].warnings]
+        lost += dropped
+    if not reports:
+        raise InputError(f"no group could be fitted. {warnings[0]}")
+    sentences = [f"{column} {label}: {report.sentences[0]}" for label, report in reports.items()]
+    data: dict[str, Any] = {}
+    if pooled and len(reports) == count > 1:
+        whole = fit(table, part(progress, count / (count + 1), 1))[0]
+        data = {key: value for key, value in whole.data.items() if key != "stability"}
+        sentences.append(_comparison(column, whole, reports))
+    records = [
+        {"group": label, **dict(zip(report.rows.columns, row, strict=True))}
+        for label, report in reports.items()
+        for row in zip(*report.rows.columns.values(), strict=True)
+    ]
+    first = next(iter(reports.values()))
+    report = replace(
+        first,
+        title=f"{first.title} by {column}",
+        rows=parts.table_of(records),
+        data={**data, "groups": [{"group": label, **each.data} for label, each in reports.items()]},
+        tables=(_summary(column, reports), _estimates(column, reports)),
+        charts=(_chart(reports),),
+        sentences=sentences,
+        warnings=warnings,
+    )
+    return report, tuple(lost)
+
+
+def _summary(column: str, reports: Mapping[str, Report]) -> Table:
+    rows = []
+    for label, report in reports.items():
+        best, test = report.data["models"][0], report.data["test"]
+        rows.append(
+            {
+                "group": label,
+                "n": best["n"],
+                "best model": best["name"],
+                "weight": round(best["weight"], 2),
+                "P, no dependence": test and rounded(test["p"], 2),
+                "P(stable)": round(report.data["stability"]["probability_stable"], 2),
+            }
+        )
+    return parts.table_of(rows, f"By {column}")
+
+
+def _estimates(column: str, reports: Mapping[str, Report]) -> Table:
+    rows = []
+    for label, report in reports.items():
+        found = report.data["models"][0]["parameters"]
+        shown = [
+            name for name in found if name != "sigma" and not math.isnan(found[name]["estimate"])
+        ]
+        for name in shown:
+            fields = {key: value for key, value in found[name].items() if key != "derived"}
+            rows.append(
+                {
+                    "group": label if name == shown[0] else "",
+                    **parts.named_cells(name, Estimate(**fields)),
+                }
+            )
+    return parts.starred(rows, f"The best model of each {column}")
+
+
+def _comparison(column: str, whole: Report, reports: Mapping[str, Report]) -> str:
+    """The same curve for all rows, against that curve fitted to each group: the same data."""
+    best = whole.data["models"][0]
+    own = [
+        model["aic"]
+        for report in reports.values()
+        for model in report.data["models"]
+        if (model["name"], model["errors"]) == (best["name"], best["errors"])
+    ]
+    curve = f"{parts.proper(best['name'])} fit"
+    if len(own) < len(reports):
+        return f"Some groups are too small to set against one {curve} for all rows."
+    gain = best["aic"] - sum(own)
+    if gain > parts.CLOSE:
+        return f"The groups differ: a {curve} for each {column} beats one for all by {gain:.1f} in AIC."
+    return f"One {curve} will do for all groups: one for each {column} changes AIC by {-gain:+.1f}."
+
+
+def _chart(reports: Mapping[str, Report]) -> Chart:
+    """Each group's points and leading line, which are the last two layers of its own chart."""
+    layers: list[Layer] = []
+    for color, (label, report) in enumerate(list(reports.items())[:MOST_GROUPS_DRAWN]):
+        line, points = report.charts[0].layers[-2:]
+        if isinstance(line, Line) and isinstance(points, Points):
+            layers += [replace(line, label=label, color=color), replace(points, color=color)]
+    first = next(iter(reports.values())).charts[0]
+    title = first.title + (
+        f", first {MOST_GROUPS_DRAWN} groups" if len(reports) > MOST_GROUPS_DRAWN else ""
+    )
+    return Chart(title, first.x, replace(first.y, limits=(None, None)), layers)

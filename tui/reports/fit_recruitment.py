@@ -1,0 +1,200 @@
+"""The report of a recruitment fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.chart import Band, Chart, Layer, Line, Scale
+from engine.fitting.columns import name_rows
+from engine.fitting.curves import CURVES
+from engine.fitting.results import LEVEL, chi_square_probability, t_probability
+from tui.reports import fit_parts as parts
+from tui.reports.fit_parts import number, p_value, percent, proper, with_interval
+from tui.reports.report import Report
+
+if TYPE_CHECKING:
+    from engine.arrays import Floats
+    from engine.fitting.population import Population
+    from engine.fitting.recruitment import RecruitmentFit
+    from engine.fitting.results import FittedModel
+
+# A check of the error model speaks only when it is this sure, so that it is seldom a false alarm.
+MISFIT_P = 0.01
+FEWEST_FOR_BAND = 100
+
+
+def recruitment_report(
+    fit: RecruitmentFit, population: Population, calibrated: bool = True
+) -> Report:
+    cohorts, best = fit.cohorts, fit.best
+    shown = next(model for model in fit.models if model.name == population.name)
+    x_label, y_label = (
+        f"{c.name} / area" if cohorts.per_area else c.name
+        for c in (cohorts.settlers, cohorts.recruits)
+    )
+    grid = np.linspace(0, cohorts.density.max(), parts.CURVE_POINTS)
+    scale = 1.0 if shown.optimum.problem.family.has_scale else cohorts.area
+    sentences = [
+        *_verdict(fit),
+        parts.ranking_sentence(fit.models, fit.criterion),
+        *_details(fit, shown),
+        *parts.life_cycle_sentences(population, calibrated),
+    ]
+    data = {
+        "models": [parts.model_data(model) for model in fit.models],
+        "best": best.name,
+        "criterion": fit.criterion,
+        "test": parts.significance_data(fit.test),
+        "stability": parts.population_data(population),
+        "covariates": {
+            term.symbol: {"column": term.label, "centre": term.centre}
+            for term in cohorts.covariates
+        },
+        "curve": {"model": shown.name, "settlers": grid, "recruits": shown.curve(grid)},
+        "points": {
+            "row": cohorts.settlers.rows,
+            "settlers": cohorts.density,
+            "recruits": cohorts.response,
+            "fitted": shown.fitted / scale,
+            "residual": shown.residuals,
+        },
+    }
+    errors = parts.listed(dict.fromkeys(model.errors for model in fit.models))
+    return Report(
+        title="Recruitment",
+        rows=parts.estimate_rows(fit.models),
+        data=data,
+        tables=(
+            parts.ranking_table(fit.models, fit.criterion, f"Curves with {errors} errors"),
+            parts.estimates_table(fit.models, "Estimates, with profile intervals"),
+        ),
+        charts=(
+            _fit_chart(fit, shown, population, grid, x_label, y_label),
+            parts.residual_chart(cohorts.density, shown, x_label),
+        ),
+        sentences=sentences,
+        warnings=_warnings(fit),
+    )
+
+
+def _verdict(fit: RecruitmentFit) -> list[str]:
+    """Whether there is density dependence, and how strong it is over the densities seen."""
+    if fit.test is None:
+        return []
+    bent = next(model for model in fit.models if model.name in ("beverton-holt", "ricker"))
+    ends = np.array([fit.cohorts.positive.min(), fit.cohorts.positive.max()])
+    first, last = bent.curve(ends) / ends
+    change = (
+        f"recruits per settler {'fall' if last < first else 'rise'} from {number(first, 2)} to "
+        f"{number(last, 2)} as density rises from {number(ends[0])} to {number(ends[1])}"
+    )
+    if fit.test.rejects:
+        kind = "Density dependence" if last < first else "Inverse density dependence"
+        return [f"{kind} ({p_value(fit.test)}): {change}."]
+    return [
+        f"No clear density dependence ({p_value(fit.test)}): recruits may be in proportion to "
+        f"settlers. The {proper(bent.name)} b is {with_interval(bent.parameters['b'])}."
+    ]
+
+
+def _details(fit: RecruitmentFit, model: FittedModel) -> list[str]:
+    said = []
+    if "asymptote" in model.derived:
+        ceiling = model.derived["asymptote"]
+        said.append(
+            f"Recruits level off at {with_interval(ceiling)}."
+            if ceiling.identified
+            else f"The ceiling on recruits is not identified; it is at least {number(ceiling.low)}."
+        )
+    rated = next((m for m in (model, *fit.models) if "beta" in m.derived), None)
+    if rated is not None:
+        said.append(
+            f"On the {proper(rated.name)} curve, density-independent mortality alpha is "
+            f"{with_interval(rated.derived['alpha'])} and density-dependent mortality beta is "
+            f"{with_interval(rated.derived['beta'])}."
+        )
+    for term in fit.cohorts.covariates:
+        effect = model.parameters[term.coefficient]
+        clear = "" if effect.low * effect.high > 0 else ", which may be no effect"
+        said.append(
+            f"A unit more of {term.label} changes log recruits by {with_interval(effect)}{clear}."
+        )
+    if fit.cohorts.covariates:
+        said.append(
+            f"The whole formula is {model.formula}; curves are drawn at the covariates' means."
+        )
+    return said + parts.unidentified_sentences(model)
+
+
+def _warnings(fit: RecruitmentFit) -> list[str]:
+    best, cohorts, said = fit.best, fit.cohorts, []
+    if fit.skipped:
+        said.append(f"Too few rows or distinct densities for {parts.listed(fit.skipped)}.")
+    if best.optimum.is_exact:
+        return [
+            *said,
+            f"The data lie exactly on the {proper(best.name)} curve, so AIC and P mean little.",
+        ]
+    if best.errors in ("poisson", "binomial"):
+        pearson = float(np.sum(best.residuals**2))
+        if chi_square_probability(pearson, best.optimum.freedom) < MISFIT_P:
+            said.append(
+                f"The scatter is {pearson / best.optimum.freedom:.3g} times the variance of {best.errors} "
+                "errors, so intervals and P are too small. Try --errors negative-binomial."
+            )
+    elif best.errors == "normal" and _spread_grows(best):
+        counts = np.all(cohorts.recruits.values % 1 == 0)
+        advice = "poisson,negative-binomial" if counts else "lognormal"
+        remedy = f" Try --errors {advice}." if counts or cohorts.recruits.values.all() else ""
+        said.append(
+            f"The scatter grows with the curve, so normal errors give rough intervals.{remedy}"
+        )
+    more = cohorts.recruits.values > cohorts.settlers.values
+    if fit.interval is not None and more.any():
+        said.append(
+            f"There are more recruits than settlers in {name_rows(cohorts.settlers.rows[more])} "
+            f"({percent(more.mean())}), which mortality alone cannot give; alpha may be negative."
+        )
+    return said
+
+
+def _spread_grows(model: FittedModel) -> bool:
+    sizes = np.abs(model.residuals)
+    if not (sizes.std() and model.fitted.std()):
+        return False
+    r = float(np.corrcoef(sizes, model.fitted)[0, 1])
+    t = r * np.sqrt((model.n - 2) / max(1 - r**2, 1e-16))
+    return r > 0 and t_probability(t, model.n - 2) < MISFIT_P
+
+
+def _fit_chart(
+    fit: RecruitmentFit,
+    shown: FittedModel,
+    population: Population,
+    grid: Floats,
+    x_label: str,
+    y_label: str,
+) -> Chart:
+    layers: list[Layer] = []
+    if population.replicates >= FEWEST_FOR_BAND:
+        samples = {name: values[:2000] for name, values in population.samples.items()}
+        with np.errstate(all="ignore"):
+            curves = samples["a"] * grid * CURVES[shown.name].shape(samples, grid)
+        low, high = np.quantile(
+            curves, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0, method="nearest"
+        )
+        layers.append(Band(grid, low, high, "95% band", 0))
+    # The runner-up and the straight line are enough to judge by; four curves would be a tangle.
+    others = [m for m in fit.models if m.name != shown.name and m.errors == shown.errors]
+    for color, model in enumerate((m for m in others if m is others[0] or m.name == "linear"), 1):
+        layers.append(Line(grid, model.curve(grid), model.name, color, dashed=True))
+    layers += [
+        Line(grid, shown.curve(grid), shown.name, 0),
+        parts.scatter(fit.cohorts.density, fit.cohorts.response),
+    ]
+    top = 1.1 * max(fit.cohorts.response.max(), np.nanmax(shown.curve(grid)))
+    return Chart(
+        "Recruitment", Scale(x_label, limits=(0, None)), Scale(y_label, limits=(0, top)), layers
+    )
