@@ -18,6 +18,8 @@ FLAT = 1e-9
 """Data within this relative span are one value and rounding noise, which is not magnified."""
 NEAR_ZERO = 0.1
 """Data that come within this share of their size of zero are shown from zero."""
+FULLEST = 0.72
+"""Even ticks are not worth it if the data would fill less than this share of the axis."""
 FAR = 1e9
 """Positions are held within this many axis lengths: far enough to keep a line's direction."""
 
@@ -60,6 +62,20 @@ class Ruler:
                 floor = given_low.size or low == 0
                 low, high = (low if floor else low - room), high + room
         return cls(low, high, scale.log, scale.names)
+
+    def evened(self, cells: int, most: int, limits: tuple[float | None, float | None]) -> Ruler:
+        """Stretch the free ends a little, so that each tick stands in the middle of a cell."""
+        if self.log or self.names or limits[1] is not None or cells < 3:
+            return self
+        _, step = self._even_ticks(most)
+        for apart in range(int(step / (self.high - self.low) * (cells - 1)), 0, -1)[:2]:
+            cell = step / apart
+            low = math.floor(self.low / cell + 1e-9) * cell
+            high = low + cell * (cells - 1)
+            kept = limits[0] is None or low == self.low
+            if kept and high >= self.high and (high - low) * FULLEST <= self.high - self.low:
+                return Ruler(low, high)
+        return self
 
     def fraction(self, values: ArrayLike) -> Floats:
         """0 at the low limit and 1 at the high one; NaN for what has no place on the axis."""

@@ -87,7 +87,7 @@ def _dashes(start: Floats, end: Floats, length: Floats) -> Floats:
     if not len(start):
         return start
     reached = np.cumsum(length)
-    along = np.arange(0, reached[-1] + 1e-9)
+    along = np.arange(min(0.5, reached[-1]), reached[-1] + 1e-9)
     along = along[along % (DASH + GAP) < DASH]
     on = np.minimum(np.searchsorted(reached, along), len(start) - 1)
     back = (reached[on] - along) / np.maximum(length[on], 1e-9)

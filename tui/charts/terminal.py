@@ -24,6 +24,8 @@ SHORT_LABEL = 6
 """An x label up to this long stands at the end of its axis, and saves a row."""
 COMPACT_HEIGHT = 15
 """Below this height the x ticks stand in the axis line, and the label always at its end."""
+OFF_THE_EDGE = 0.01
+"""A limit falls between two dots, where rounding noise would make a level line ragged."""
 MOST_NOTES = 40
 
 
@@ -44,9 +46,10 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Picture:
     axis_rows = 1 if compact else 2
     rows = height - 1 - axis_rows - len(below) - (not beside)
 
-    up = _ticks(
-        y, rows, rows if y.names else max(3, min((rows + 1) // 2, 4 + rows // 6)), width // 3, look
-    )
+    most = max(3, min((rows + 1) // 2, 4 + rows // 6))
+    if not any(isinstance(layer, Regions | Heatmap) for layer in chart.layers):
+        y = y.evened(rows, most, chart.y.limits)
+    up = _ticks(y, rows, rows if y.names else most, width // 3, look)
     left = max((cell_len(label) for _, label in up), default=0) + 1
     columns = width - left - (cell_len(x_label) + 1 if beside else 1)
     canvas = picture.canvas = Canvas(left, 1, columns, rows, x, y)
@@ -128,7 +131,7 @@ def _ticks_across(ruler: Ruler, cells: int, look: Look) -> Ticks:
 
 def _dots(canvas: Canvas, x: ArrayLike, y: ArrayLike) -> Floats:
     cells = canvas.x.place(np.ravel(x), canvas.width), canvas.y.place(np.ravel(y), canvas.height)
-    dots: Floats = np.column_stack(cells) * strokes.DOTS
+    dots: Floats = np.column_stack(cells) * strokes.DOTS - OFF_THE_EDGE
     return dots
 
 

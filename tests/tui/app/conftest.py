@@ -1,0 +1,121 @@
+import asyncio
+import time
+from contextlib import AsyncExitStack
+
+import pytest
+from textual import events
+from textual.geometry import Size
+from textual.keys import _character_to_key, key_to_character
+
+from tui.app.explorer import Explorer
+from tui.app.opening import start_session
+from tui.charts.look import Look
+
+HANG = 60
+"""Seconds after which the explorer counts as hung. A cold compiler on a busy machine needs many."""
+
+
+class User:
+    """Drives an explorer from a plain test. Each step waits until the screen has caught up."""
+
+    def __init__(self, runner, app, pilot, stack):
+        self._run, self._pilot = runner, pilot
+        self._stack = stack
+        self.app, self.bench, self.session = app, app.bench, app.session
+
+    def close(self):
+        """A running app captures stdout, so close it before running a command."""
+        self._run(self._stack.aclose())
+
+    @property
+    def panel(self):
+        return self.bench.panel
+
+    @property
+    def values(self):
+        return self.session.scene.model.values
+
+    @property
+    def screen(self):
+        """The text on the screen, dialogs included."""
+
+        async def read():
+            screens = self.app.screen_stack
+            update = screens[-1]._compositor.render_update(full=True, screen_stack=screens[:-1])
+            return "\n".join("".join(strip.text for strip in line) for line in update.strips)
+
+        return self._run(read())
+
+    @property
+    def words(self):
+        """The screen's text with single spaces, for finding a sentence that has wrapped."""
+        return " ".join(self.screen.replace("│", " ").split())
+
+    def until(self, condition):
+        async def wait():
+            deadline = time.monotonic() + HANG
+            while not condition():
+                assert self.app.is_running, "the explorer has ended"
+                assert time.monotonic() < deadline, "the explorer hangs"
+                await asyncio.sleep(0.003)
+
+        self._run(wait())
+
+    def settle(self, wait=True):
+        """Without `wait`, work in the background may still be running."""
+        for _ in range(2):
+            self.until(lambda: self.app._exit or not self.app.typing)
+            if self.app._exit:
+                return
+            self._run(self._pilot.pause(0))
+            self.until(lambda: not (wait and self.bench.busy))
+
+    def press(self, *keys, wait=True):
+        """Send keys in one burst, as a slow link would."""
+        for key in keys:
+            name = _character_to_key(key) if len(key) == 1 else key
+            self.app.post_message(events.Key(name, key if len(key) == 1 else key_to_character(key)))
+        reached = []
+        self.app.call_later(reached.append, True)
+        self.until(lambda: reached)
+        self.settle(wait)
+
+    def answer(self, key, text, wait=True):
+        """Open a dialog with `key`, type `text` and press enter."""
+        self.press(key, *text, "enter", wait=wait)
+
+    def click(self, x, y):
+        self._run(self._pilot.click(offset=(x, y)))
+        self.settle()
+
+    def click_on(self, text):
+        row, line = next(each for each in enumerate(self.screen.split("\n")) if text in each[1])
+        self.click(line.index(text), row)
+
+    def resize(self, width, height, wait=True):
+        self.app._driver._size = size = Size(width, height)
+        self.app.post_message(events.Resize(size, size))
+        self.until(lambda: self.app.screen.size == size)
+        self.settle(wait)
+
+
+@pytest.fixture
+def explore(tmp_path, monkeypatch):
+    """Open the explorer in an empty folder: `user = explore("allee", panel="curve")`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
+    with asyncio.Runner() as runner:
+        stack = AsyncExitStack()
+
+        def start(origin="wrasse-detection", panel=None, size=(80, 24), look=None, wait=True):
+            runner.run(stack.aclose())
+            session = start_session(str(origin))
+            session.show(panel or session.panel)
+            app = Explorer(session, look or Look())
+            pilot = runner.run(stack.enter_async_context(app.run_test(size=size)))
+            user = User(runner.run, app, pilot, stack)
+            user.settle(wait)
+            return user
+
+        yield start
+        runner.run(stack.aclose())

@@ -1,0 +1,1 @@
+"""The explorer: a Textual app over the same reports that the commands print."""

@@ -1,0 +1,276 @@
+"""The three dialogs: a line to type, a list to pick from, and a page to read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+from rich.cells import cell_len
+from rich.console import RenderableType
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical, VerticalScroll
+from textual.geometry import Offset
+from textual.screen import ModalScreen
+from textual.widgets import Input, OptionList, Static
+
+from tui.app.jobs import explain
+from tui.app.shell import shell_of, skin_of
+from tui.app.widgets.rows import fitted
+
+MOST_LISTED = 300
+LONGEST_TEXT = 4096
+
+Accept = Callable[[str], object]
+"""Acts on the answer. If it raises a deliberate error, the dialog shows that and stays open."""
+
+
+class Choice(NamedTuple):
+    name: str
+    about: str = ""
+    key: str = ""
+
+
+class Dialog(ModalScreen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "close")]
+
+    def __init__(self, title: str, keys: str) -> None:
+        super().__init__()
+        self._title, self._keys = title, keys
+
+    def frame(self) -> Vertical:
+        box = Vertical(id="box")
+        box.border_title = Text(skin_of(self).look.text(self._title))
+        box.border_subtitle = Text(self._keys)
+        return box
+
+    def action_close(self) -> None:
+        if self.is_active:
+            self.dismiss()
+
+    def on_click(self, event: events.Click) -> None:
+        if event.widget is self:
+            self.action_close()
+
+
+class Prompt(Dialog):
+    """With `at`, it opens in that place. `fresh` says that typing replaces `text`."""
+
+    def __init__(
+        self,
+        title: str,
+        accept: Accept,
+        text: str = "",
+        hint: str = "",
+        *,
+        fresh: bool = True,
+        at: Offset | None = None,
+        keys: str = "enter accept · esc cancel",
+    ) -> None:
+        super().__init__(title, keys)
+        self._accept, self._hint, self._at = accept, hint, at
+        self.input = Input(text, select_on_focus=fresh, compact=True, max_length=LONGEST_TEXT)
+        self.input.cursor_blink = False
+        self._note = Static(id="note")
+
+    def compose(self) -> ComposeResult:
+        with self.frame() as box:
+            if self._at is not None:
+                self.add_class("inline")
+                box.styles.offset = self._at
+            yield self.input
+            yield from self.extras()
+            yield self._note
+
+    def extras(self) -> ComposeResult:
+        return ()
+
+    def on_mount(self) -> None:
+        self._say(self._hint)
+        self.set_focus(self.input)
+
+    def _say(self, text: str, error: bool = False) -> None:
+        skin = skin_of(self)
+        lines = "\n".join(map(skin.look.text, text[:600].splitlines()))
+        self._note.update(Text.assemble((lines, skin.error if error else skin.muted)))
+        self._note.display = bool(text)
+
+    def on_input_changed(self) -> None:
+        self._say(self._hint)
+
+    def on_input_submitted(self) -> None:
+        self.submit()
+
+    def submit(self) -> None:
+        self.answer(self.input.value.strip())
+
+    def answer(self, text: str) -> None:
+        """`accept` may return a function to call once this dialog has closed."""
+        if not self.is_active:
+            return
+        try:
+            then = self._accept(text)
+        except Exception as error:
+            self._say(explain(error), error=True)
+        else:
+            self.action_close()
+            if callable(then):
+                self.app.call_later(shell_of(self).attempt, then)
+
+
+class Picker(Prompt):
+    """Typing narrows the list. Text that matches nothing goes to `accept` as it is."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("down,ctrl+n,ctrl+j", "list('cursor_down')"),
+        Binding("up,ctrl+p,ctrl+k", "list('cursor_up')", priority=True),
+        Binding("pagedown", "list('page_down')"),
+        Binding("pageup", "list('page_up')"),
+        Binding("tab", "complete"),
+    ]
+
+    def __init__(
+        self,
+        title: str,
+        accept: Accept,
+        choices: Iterable[Choice],
+        current: str = "",
+        hint: str = "",
+    ) -> None:
+        super().__init__(title, accept, hint=hint, fresh=False, keys="enter choose · esc cancel")
+        self.input.placeholder = "type to search"
+        self._choices, self._current = list(choices), current
+        self._listed: Sequence[Choice] = ()
+        self._list = OptionList(compact=True)
+        self._list.can_focus = False
+
+    def extras(self) -> ComposeResult:
+        yield self._list
+
+    def matches(self, text: str) -> Sequence[Choice]:
+        wanted = text.casefold()
+
+        def rank(choice: Choice) -> tuple[bool, ...]:
+            name = choice.name.casefold()
+            return choice.name != text, not name.startswith(wanted), wanted not in name
+
+        found = [
+            choice
+            for choice in self._choices
+            if all(word in f"{choice.name} {choice.about}".casefold() for word in wanted.split())
+        ]
+        return sorted(found, key=rank)
+
+    def on_mount(self) -> None:
+        self._fill()
+
+    def on_input_changed(self) -> None:
+        self._fill()
+
+    def _fill(self) -> None:
+        skin, text = skin_of(self), self.input.value.strip()
+        self._listed = self.matches(text)[:MOST_LISTED]
+        names = [skin.look.text(choice.name) for choice in self._listed]
+        width = min(max(map(cell_len, names), default=0), 44) + 2
+        keys = max((len(choice.key) + 2 for choice in self._listed if choice.key), default=0)
+        self._list.set_options(
+            Text.assemble(
+                fitted(name, width) if choice.about or keys else name,
+                (choice.key.ljust(keys), skin.key),
+                (skin.look.text(choice.about), skin.muted),
+            )
+            for name, choice in zip(names, self._listed, strict=True)
+        )
+        self._list.display = bool(names)
+        self._list.styles.height = min(len(names), max(self.app.size.height - 10, 3), 24)
+        if names:
+            self._list.highlighted = (
+                names.index(self._current) if self._current in names and not text else 0
+            )
+
+    @property
+    def chosen(self) -> str:
+        index = self._list.highlighted
+        return self.input.value.strip() if index is None else self._listed[index].name
+
+    async def action_list(self, action: str) -> None:
+        await self._list.run_action(action)
+
+    def action_complete(self) -> None:
+        self.input.value = self.chosen[:LONGEST_TEXT]
+        self.input.action_end()
+
+    def on_option_list_option_selected(self) -> None:
+        self.submit()
+
+    def submit(self) -> None:
+        self.answer(self.chosen)
+
+
+class FilePicker(Picker):
+    """Lists the folder being typed. `enter` goes into a folder, unless `whole` accepts it."""
+
+    def __init__(
+        self,
+        title: str,
+        accept: Accept,
+        hint: str = "",
+        whole: Callable[[Path], bool] | None = None,
+    ) -> None:
+        super().__init__(title, accept, (), hint=hint)
+        self.input.placeholder = "type a path; tab completes"
+        self._whole = whole
+
+    def matches(self, text: str) -> Sequence[Choice]:
+        head, slash, start = text.rpartition("/")
+        try:
+            names = sorted(
+                (not entry.name.startswith(start), entry.name + "/" * entry.is_dir())
+                for entry in expanded(head + slash).iterdir()
+                if start.casefold() in entry.name.casefold()
+                and (start.startswith(".") or not entry.name.startswith("."))
+            )
+        except (OSError, ValueError):
+            return []
+        up = ["../"] if "..".startswith(start) and not (start and names and start != "..") else []
+        return [Choice(head + slash + name) for name in [*(name for _, name in names), *up]]
+
+    def submit(self) -> None:
+        path = expanded(self.chosen)
+        if self.chosen.endswith("/") and not (self._whole and self._whole(path)):
+            self.action_complete()
+        else:
+            self.answer(str(path) if self.chosen else "")
+
+
+def expanded(text: str) -> Path:
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # No such user.
+        return Path(text)
+
+
+class Page(Dialog):
+    """Something to read. A `wide` page has no sides, so that its text can be selected cleanly."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("q,enter,question_mark", "close"),
+        Binding("j", "scroll(1)"),
+        Binding("k", "scroll(-1)"),
+        Binding("space", "scroll(10)"),
+    ]
+
+    def __init__(self, title: str, body: RenderableType, *, wide: bool = False) -> None:
+        super().__init__(title, "esc close")
+        self._body = body
+        self.set_class(wide, "wide")
+
+    def compose(self) -> ComposeResult:
+        with self.frame(), VerticalScroll():
+            yield Static(self._body)
+
+    def action_scroll(self, rows: int) -> None:
+        self.query_one(VerticalScroll).scroll_relative(y=rows, animate=False)

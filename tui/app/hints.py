@@ -1,0 +1,44 @@
+"""Which keys the footer offers, the most useful first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from textual.binding import Binding
+
+from tui.app import keys
+from tui.app.widgets.chrome import Hint
+
+if TYPE_CHECKING:
+    from tui.app.workbench import Workbench
+
+ALWAYS = Hint("?", "help", "screen.help"), Hint("q", "quit", "app.quit")
+ORDER = "panels", "presets", "view", "settings", "next chart", "commands", "zoom", "export", "copy"
+
+
+def _hint(binding: Binding, action: str) -> Hint:
+    key = "[ ]" if binding.description == "panels" else keys.names(binding)[0]
+    return Hint(key, binding.description, f"screen.{action}")
+
+
+def hints(bench: Workbench) -> Iterator[Hint]:
+    usable, panel = [*bench.panel_keys(), *keys.EVERYWHERE], bench.panel
+    shared = {
+        each.description: _hint(each, each.action) for each in usable if each in bench.BINDINGS
+    }
+    full = bench.has_class("full")
+    if full:
+        yield Hint("esc", "back", "screen.back")
+    if bench.parameters.has_focus:
+        yield from (Hint("←→", "nudge"), Hint("enter", "type"))
+    else:
+        if panel.has_class("text") and panel.notes.expanded:
+            yield Hint("t", "charts", "screen.panel('text')")
+        elif cursor := panel.charts.cursor:
+            yield Hint("←→" if cursor.y is None else "arrows", "move")
+        for own in (each for each in usable if each not in bench.BINDINGS and each.show):
+            yield _hint(own, f"panel({own.action!r})")
+    if not (full or panel.apart):
+        yield Hint("tab", "chart" if bench.parameters.has_focus else "values", "screen.swap_focus")
+    yield from (shared[word] for word in ORDER if word in shared)

@@ -1,0 +1,356 @@
+"""The base of every panel: it runs the chosen view off the interface's thread and shows it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.widget import Widget
+
+from engine.errors import InputError
+from engine.progress import part
+from tui.app import keys
+from tui.app.command_line import command_line
+from tui.app.jobs import Job, Lane, explain
+from tui.app.registry import APART
+from tui.app.scene import Scene
+from tui.app.session import Session
+from tui.app.view import Field, Request, View
+from tui.app.widgets.charts import Charts, Cursor
+from tui.app.widgets.notes import Notes
+from tui.app.widgets.toolbar import Chip, Toolbar
+
+if TYPE_CHECKING:
+    from engine import Axis, Model
+    from tui.reports.report import Report
+
+COARSENESS = 4
+ASSUMED_CELLS = 40
+"""The cursor's steps along an axis, while there is no picture to take them from."""
+
+
+class Panel(Widget, can_focus=True):
+    """A subclass lists its `VIEWS` and says in `HELP` how to read them.
+
+    `report` is what is on show. It is None after a failure, and `fresh` once it is the finished
+    answer to the current settings.
+    """
+
+    HELP: ClassVar[str] = ""
+    VIEWS: ClassVar[Sequence[View]] = ()
+    BINDINGS: ClassVar[list[BindingType]] = [*keys.ARROWS]
+
+    def __init__(self, session: Session, name: str) -> None:
+        super().__init__(id=name)
+        self.session, self.panel_name = session, name
+        self.report: Report | None = None
+        self.fresh = False
+        self.lane: Lane[Report] = Lane(self._deliver, self._fail, self._progressed)
+        self.toolbar, self.charts, self.notes = Toolbar(), Charts("charts"), Notes()
+        self._asked: object = None
+        self._subject: object = None
+
+    def compose(self) -> ComposeResult:
+        yield from (self.toolbar, self.charts, self.notes)
+
+    # What a subclass may use.
+
+    @property
+    def views(self) -> Sequence[View]:
+        return self.VIEWS
+
+    @property
+    def view(self) -> View:
+        chosen = self.session.views.get(self.panel_name)
+        return next((view for view in self.views if view.name == chosen), self.views[0])
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """What is typed in each field of the view."""
+        typed = self.session.settings[self.panel_name]
+        return {field.name: typed.get(field.name, field.default) for field in self.view.fields}
+
+    def request(self) -> Request:
+        """The current values. A field that cannot be read is None here, and fails the run."""
+        settings, texts = {}, self.texts
+        for field in self.view.fields:
+            with suppress(InputError):
+                settings[field.name] = field.read(texts[field.name])
+        scene, pinned = self.session.scene, self.session.pinned
+        x, y = scene.grid(*self.resolution())
+        return Request(scene.model, x, y, settings, pinned.model if pinned else None)
+
+    def resolution(self) -> tuple[int, int]:
+        """Cells along each axis: about one for each pixel, in steps that spare small resizes."""
+        width, height = self.charts.size
+        across = max(width // 10 * 10, 20)
+        return (across if self.view.over == "xy" else 2 * across) + 1, max(height // 5, 2) * 10 + 1
+
+    def set(self, texts: Mapping[str, str]) -> None:
+        self.session.settings[self.panel_name].update(texts)
+        self.session.changed()
+
+    def show_view(self, name: str) -> None:
+        self.session.views[self.panel_name] = name
+        self.session.changed()
+
+    def edit(self, name: str) -> None:
+        """Open the dialog of one field."""
+        from tui.app.asking import ask_field
+
+        field = next((field for field in self.view.fields if field.name == name), None)
+        if field is not None:
+            ask_field(self, field, partial(self._accept, field))
+
+    def change(self, values: Mapping[str, float | str]) -> None:
+        self.session.go(self.session.scene.with_values(values))
+
+    def explore(
+        self,
+        model: Model | str,
+        x: Axis | str | None = None,
+        y: Axis | str | None = None,
+        panel: str = "map",
+        view: str = "",
+        settings: Mapping[str, str] | None = None,
+    ) -> None:
+        """Open a preset, perhaps with other values, on the given axes."""
+        scene = Scene.open(model) if isinstance(model, str) else Scene.of(model)
+        self.session.go(scene.with_axes(x, y))
+        self.session.views[panel], self.session.settings[panel] = view, dict(settings or {})
+        self.session.show(panel)
+
+    def explore_text(self, text: str, panel: str = "curve") -> None:
+        """Open a model that has no file yet. It is given one, so that commands can name it."""
+        from tui.app.workspace import keep_model
+
+        self.explore(str(keep_model(text)), panel=panel)
+
+    def command(self) -> str:
+        return command_line(self.view, self.request(), self.session.scene, self.texts)
+
+    # Following the session.
+
+    @property
+    def apart(self) -> bool:
+        return self.panel_name in APART
+
+    @property
+    def busy(self) -> bool:
+        return self.lane.busy or self.charts.lane.busy or self._asked is None
+
+    def follow(self) -> None:
+        """Catch up with the session, and run the view again if what it depends on has changed."""
+        if not (self.is_mounted and self.display and self.size.width):
+            return
+        view, scene = self.view, self.session.scene
+        axes = scene.axes[: len(view.over)]
+        values = [scene.model.value(axis.name) for axis in axes]
+        self.charts.cursor = Cursor(axes[0].name, *values) if axes else None
+        subject = view.name, self.apart or (scene.origin, [axis.name for axis in axes])
+        if subject != self._subject:
+            self._subject, self.report = subject, None
+            self.charts.say("Working…")
+            self.charts.turn(None)
+            self.notes.show(None)
+        asked = subject, self.texts, self.apart or self.depends_on(axes)
+        if asked != self._asked:
+            self._asked = asked
+            self._run()
+        if self.report:
+            self._present(self.report)
+        self.charts.redraw()
+        self._arrange()
+
+    def depends_on(self, axes: Sequence[Axis]) -> object:
+        scene, pinned = self.session.scene, self.session.pinned
+        if axes:
+            return scene.key(axes), axes, self.resolution()
+        return scene.key(), pinned and pinned.key()
+
+    def _run(self) -> None:
+        view, request, texts = self.view, self.request(), self.texts
+        self.fresh = False
+        spans = bool(self.session.scene.axes)
+
+        def work(job: Job[Report]) -> Report:
+            for field in view.fields:
+                field.read(texts[field.name])
+            if view.over and not spans:
+                raise InputError("This model has no parameter to vary.")
+            whole = replace(request, progress=job.progress, show=job.show)
+            if not view.coarse:
+                return view.run(whole)
+            share = COARSENESS ** -len(view.over)
+            x, y = _coarse(whole.x), whole.y and _coarse(whole.y)
+            job.show(view.run(replace(whole, x=x, y=y, progress=part(job.progress, 0, share))))
+            return view.run(replace(whole, progress=part(job.progress, share, 1)))
+
+        self.lane.start(work)
+
+    def _deliver(self, report: Report) -> None:
+        self.report, self.fresh = report, not self.lane.busy
+        self._present(report)
+        self.notes.show(report)
+        self._arrange()
+
+    def _present(self, report: Report) -> None:
+        if not report.charts:
+            self.charts.say(" ")
+            return
+        pinned, scene, pin = self.session.pinned, self.session.scene, None
+        if pinned and pinned.model.text == scene.model.text and self.view.over == "xy":
+            pin = tuple(pinned.model.value(axis.name) for axis in scene.axes)
+        self.charts.pin = pin
+        self.charts.show(report.charts)
+
+    def _fail(self, error: Exception) -> None:
+        self._withdraw(explain(error), error=not isinstance(error, InputError))
+
+    def _withdraw(self, notice: str, error: bool = False) -> None:
+        self.report = None
+        self.charts.say(notice, error)
+        self.notes.show(None)
+        self._arrange()
+
+    def _progressed(self) -> None:
+        self.session.progressed()
+
+    def cancel(self) -> bool:
+        """Stop the work. What is on show may answer an older request, so it goes."""
+        if not self.lane.busy:
+            return False
+        interim = self.lane.job is not None and self.lane.job.shown
+        self.lane.cancel()
+        if not interim:
+            self._withdraw("Cancelled. Press r to run it again.")
+        return True
+
+    def rest(self) -> None:
+        """Give up work that nobody is looking at."""
+        if self.lane.busy:
+            self.lane.cancel()
+            self._asked = None
+
+    def on_resize(self) -> None:
+        self.notes.forget_height()
+        self._arrange()
+        self.call_after_refresh(self.follow)
+
+    def note_rows(self) -> int:
+        """The most rows that text may take from the charts."""
+        return max(self.size.height // 4, 3)
+
+    def _arrange(self) -> None:
+        bare = self.report is not None and not self.report.charts
+        self.set_class(self.report is not None and (bare or self.notes.expanded), "text")
+        self.notes.fit(self.size.width, None if self.has_class("text") else self.note_rows())
+        self.toolbar.show(self.chips())
+        self.session.progressed()
+
+    def chips(self) -> list[Chip]:
+        chips, view = [], self.view
+        if len(self.views) > 1:
+            chips.append(Chip("view", view.name, "view", "what this panel shows"))
+        for which, axis in zip(view.over, self.session.scene.axes, strict=False):
+            chips.append(Chip(which, axis.name, f"axis('{which}')", f"the {which} axis"))
+        for index, (field, text) in enumerate(zip(view.fields, self.texts.values(), strict=True)):
+            chips.append(Chip(field.name, text, f"field({index})", field.about))
+        page, pages = self.charts.pages
+        if pages > 1 and not self.has_class("text"):
+            chips.append(Chip("chart", f"{page + 1}/{pages}", "turn(1)", "the next chart"))
+        return chips
+
+    def _accept(self, field: Field, text: str) -> None:
+        field.read(text or field.default)
+        self.set({field.name: text or field.default})
+
+    # Actions; `keys` binds them.
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        spanned = self.view.over[: len(self.session.scene.axes)]
+        applies: dict[str, Callable[[], Any]] = {
+            "view": lambda: len(self.views) > 1,
+            "settings": lambda: self.view.fields,
+            "axis": lambda: str(parameters[0]) in spanned,
+            "zoom": lambda: spanned,
+            "whole_axes": lambda: spanned,
+            "turn": lambda: self.charts.pages[1] > 1,
+            "text": lambda: self.report and self.report.charts,
+        }
+        return bool(applies.get(action, lambda: True)())
+
+    def action_view(self) -> None:
+        from tui.app.asking import ask_view
+
+        ask_view(self)
+
+    def action_settings(self) -> None:
+        from tui.app.asking import ask_setting
+
+        ask_setting(self)
+
+    def action_field(self, index: int) -> None:
+        self.edit(self.view.fields[index % len(self.view.fields)].name)
+
+    def action_axis(self, which: str) -> None:
+        from tui.app.asking import ask_axis
+
+        ask_axis(self, which)
+
+    def action_zoom(self, factor: float) -> None:
+        self.session.go(self.session.scene.zoomed(factor, len(self.view.over)))
+
+    def action_whole_axes(self) -> None:
+        self.session.go(self.session.scene.unzoomed())
+
+    def action_turn(self, pages: int) -> None:
+        self.charts.turn(pages)
+        self._arrange()
+
+    def action_text(self) -> None:
+        self.notes.expanded = not self.notes.expanded
+        self._arrange()
+
+    def action_rerun(self) -> None:
+        self._asked = None
+        self.follow()
+
+    def action_arrow(self, across: int, up: int) -> None:
+        """Move the cursor where there is one; otherwise turn the charts and scroll the text."""
+        cursor = None if self.has_class("text") else self.charts.cursor
+        if cursor is not None and (across or cursor.y is not None):
+            columns, rows = self._cells()
+            self.session.go(self.session.scene.stepped((across, up), (columns, rows)))
+        elif across and not self.has_class("text"):
+            self.action_turn(1 if across > 0 else -1)
+        else:
+            self.notes.move(-up, 8 * across)
+
+    def action_page(self, pages: int) -> None:
+        self.notes.move(pages * max(self.notes.size.height - 1, 1), 0)
+
+    def _cells(self) -> tuple[int, int]:
+        canvas = next(filter(None, map(self.charts.canvas_of, self.charts.drawn)), None)
+        if canvas is None:
+            return ASSUMED_CELLS, ASSUMED_CELLS
+        return max(canvas.width - 1, 1), max(canvas.height - 1, 1)
+
+    def on_charts_pointed(self, event: Charts.Pointed) -> None:
+        place = (event.x, event.y)[: len(self.view.over)]
+        with suppress(InputError):  # The map shows such a cell as failed.
+            scene = self.session.scene.pointed(place, self._cells())
+            self.session.go(scene, undoable=not event.dragging)
+
+    def on_charts_wheeled(self, event: Charts.Wheeled) -> None:
+        if self.charts.cursor:
+            self.action_zoom(0.8 if event.inward else 1.25)
+
+
+def _coarse(axis: Axis) -> Axis:
+    return replace(axis, count=max((axis.count - 1) // COARSENESS, 4) + 1)

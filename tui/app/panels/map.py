@@ -1,0 +1,113 @@
+"""The Map panel: stability over two parameters, with the trajectory at the cursor beneath it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from textual.app import ComposeResult
+
+import engine
+from tui.app.jobs import Lane, explain
+from tui.app.panel import Panel
+from tui.app.panels.trajectory import trajectory
+from tui.app.session import Session, Stored
+from tui.app.view import Request, View
+from tui.app.widgets.charts import Charts
+from tui.reports.report import Report
+from tui.reports.sweep import sweep_report
+
+ROOMY = 28
+"""From this height on, the map can spare rows for its summary."""
+
+
+def stability(request: Request) -> Report:
+    sweep = engine.run_sweep(request.model, request.x, request.y, progress=request.progress)
+    return sweep_report(sweep)
+
+
+def _stored(stored: Stored, request: Request) -> Report:
+    return stored.report
+
+
+class MapPanel(Panel):
+    HELP = (
+        "Each cell is one pair of values, coloured by what its equilibrium does after a small "
+        "disturbance: blue and green return, orange and red do not. Colours are faint near the "
+        "edge of stability. The cursor + is the current pair and the star is the published one; "
+        "the trajectory at the cursor runs beneath."
+    )
+    VIEWS = (
+        View(
+            "stability",
+            stability,
+            "sweep {model} --x {x} --y {y}",
+            about="the regime and eigenvalue of the equilibrium",
+            over="xy",
+            coarse=True,
+        ),
+    )
+
+    def __init__(self, session: Session, name: str) -> None:
+        super().__init__(session, name)
+        self.companion = Charts("companion")
+        self._course: Lane[Report] = Lane(
+            lambda report: self.companion.show(report.charts[:2]),
+            lambda error: self.companion.say(explain(error)),
+            self._slow_course,
+        )
+        self._followed: object = None
+
+    def compose(self) -> ComposeResult:
+        yield from (self.toolbar, self.charts, self.notes, self.companion)
+
+    @property
+    def views(self) -> Sequence[View]:
+        stored = self.session.stored
+        if stored is None or not stored.fits(self.session.scene):
+            return self.VIEWS
+        run = partial(_stored, stored)
+        return (View("stored", run, about=str(stored.path), over=stored.over), *self.VIEWS)
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._course.busy or self.companion.lane.busy
+
+    def note_rows(self) -> int:
+        return 2 if self.size.height >= ROOMY else int(bool(self.report and self.report.warnings))
+
+    def follow(self) -> None:
+        super().follow()
+        if self._followed is not None or not self.lane.busy:
+            self._follow_course()
+
+    def on_charts_shown(self) -> None:
+        """The first trajectory waits for the map, since its solver is slow to load."""
+        self._follow_course()
+
+    def _follow_course(self) -> None:
+        scene, pinned = self.session.scene, self.session.pinned
+        if (followed := (scene.key(), pinned and pinned.key())) != self._followed and self.display:
+            self._followed, request = followed, replace(self.request(), settings={})
+            self._course.start(lambda job: trajectory(replace(request, progress=job.progress)))
+
+    def _slow_course(self) -> None:
+        if self._course.busy:
+            self.companion.say("Working on the trajectory…")
+
+    def cancel(self) -> bool:
+        if busy := self._course.busy:
+            self._course.cancel()
+            self.companion.say("Cancelled.")
+        return super().cancel() or busy
+
+    def rest(self) -> None:
+        super().rest()
+        if self._course.busy:
+            self._course.cancel()
+            self._followed = None
+
+    def action_rerun(self) -> None:
+        self._followed = None
+        super().action_rerun()

@@ -1,0 +1,31 @@
+"""The panels, in the order of their tabs. Each is imported when it is first opened."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tui.app.panel import Panel
+
+PANELS = {
+    "map": ("map", "MapPanel"),
+    "trajectory": ("trajectory", "TrajectoryPanel"),
+    "curve": ("curve", "CurvePanel"),
+    "roots": ("roots", "RootsPanel"),
+    "bifurcation": ("longrun", "BifurcationPanel"),
+    "orbit": ("longrun", "OrbitPanel"),
+    "resilience": ("longrun", "ResiliencePanel"),
+    "scale": ("scale", "ScalePanel"),
+    "data": ("data", "DataPanel"),
+    "papers": ("papers", "PapersPanel"),
+}
+"""Each panel's module in `tui.app.panels`, and its class."""
+APART = frozenset({"data", "papers"})
+"""The panels that are not about the open model. They hide its parameters."""
+
+
+def panel_class(name: str) -> type[Panel]:
+    module, title = PANELS[name]
+    found: type[Panel] = getattr(import_module(f"tui.app.panels.{module}"), title)
+    return found

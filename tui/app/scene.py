@@ -1,0 +1,217 @@
+"""A scene: the open model with its current values, and the axes of its map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import presets
+from engine.errors import InputError
+from engine.model.axis import Axis, as_axis
+from engine.model.model import Model
+from tui.app.entries import Entry, entries_of, exact, rounded, stepped
+from tui.charts.ruler import Ruler
+
+NO_AXIS = Axis("", 0.0, 1.0)
+"""What a view is given for a model without parameters."""
+NARROWEST = 1e-7
+"""Zooming stops at this relative width, past which ticks could not be told apart."""
+
+
+def ruler_of(axis: Axis) -> Ruler:
+    return Ruler(axis.low, axis.high, axis.log)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """`origin` is a preset's name or a file's path, and `base` the model as it was read there."""
+
+    origin: str
+    base: Model
+    model: Model
+    axes: tuple[Axis, ...]
+
+    @classmethod
+    def open(cls, origin: str) -> Scene:
+        model = presets.load(origin)
+        return cls(origin, model, model, tuple(as_axis(model, axis) for axis in model.axes))
+
+    @classmethod
+    def of(cls, model: Model) -> Scene:
+        """The scene of a model that was made elsewhere: a preset, or else one that gets a file."""
+        from tui.app.workspace import keep_model
+
+        known = model.name in presets.names() and presets.load(model.name).text == model.text
+        return replace(cls.open(model.name if known else str(keep_model(model.text))), model=model)
+
+    @property
+    def path(self) -> Path | None:
+        return None if self.origin in presets.names() else Path(self.origin)
+
+    @property
+    def name(self) -> str:
+        return Path(self.origin).name
+
+    def key(self, leaving: Sequence[Axis] = ()) -> object:
+        """Equal for scenes with equal models, but for the parameters of the axes in `leaving`."""
+        model, left = self.model, [axis.parameter for axis in leaving]
+        values = [value for name, value in model.values.items() if name not in left]
+        return self.origin, model.text, values, model.choices, model.start
+
+    def entries(self) -> list[Entry]:
+        return entries_of(self.model, self.base)
+
+    def with_values(self, values: Mapping[str, float | str]) -> Scene:
+        return replace(self, model=self.model.with_values(values))
+
+    def with_start(self, start: Mapping[str, float | str]) -> Scene:
+        return replace(self, model=self.model.with_start(start))
+
+    def with_entry(self, entry: Entry, value: float | str) -> Scene:
+        if entry.kind == "start":
+            return self.with_start({entry.name: value})
+        return self.with_values({entry.name: value})
+
+    def reset(self, entry: Entry | None = None) -> Scene:
+        if entry is None:
+            return replace(self, model=self.base)
+        if entry.kind == "parameter":  # By its own name, since 1/(1/k) need not be k.
+            parameter = self.base.parameter(entry.name)
+            return self.with_values({parameter.name: parameter.value})
+        return self.with_entry(entry, entry.published)
+
+    def changes(
+        self, other: Model | None = None
+    ) -> tuple[dict[str, float | str], dict[str, float]]:
+        """The values and the starts that differ from those of `other`, or of the file."""
+        model, other = self.model, other or self.base
+        now: dict[str, float | str] = {**model.values, **model.choices}
+        before = {**other.values, **other.choices}
+        return (
+            {name: value for name, value in now.items() if before.get(name) != value},
+            {name: value for name, value in model.start.items() if other.start.get(name) != value},
+        )
+
+    def reloaded(self) -> Scene:
+        """Read the file again. The user's changes stay, unless the file changed the same value."""
+        scene = fresh = Scene.open(self.origin)
+        edited = {
+            (each.kind, each.name) for each in entries_of(fresh.base, self.base) if each.changed
+        }
+        for entry in self.entries():
+            if entry.changed and (entry.kind, entry.name) not in edited:
+                with suppress(InputError):
+                    scene = scene.with_entry(entry, entry.value)
+        if fresh.axes != tuple(as_axis(self.base, axis) for axis in self.base.axes):
+            return scene
+        with suppress(InputError):
+            scene = scene.with_axes(*self.axes)
+        return scene
+
+    # The command line.
+
+    def arguments(self) -> list[str]:
+        origin = f"./{self.origin}" if self.origin.startswith("-") else self.origin
+        return [origin, *self._options("--set", start=False)]
+
+    def start_arguments(self) -> list[str]:
+        return self._options("--start", start=True)
+
+    def _options(self, flag: str, start: bool) -> list[str]:
+        words = []
+        for name, value in self.changes()[start].items():
+            text = f"{name}={exact(value)}"
+            if name in self.model.values and value and self.model.parameter(name).reciprocal:
+                # Say 1/k=3 where the user did, provided that it gives the very same k.
+                short = float(f"{1 / float(value):.12g}")
+                text = f"1/{name}={exact(short)}" if short and 1 / short == value else text
+            words += [flag, text]
+        return words
+
+    def beside(self, other: Scene) -> str:
+        """What sets this scene apart from another, in a few words."""
+        if other.origin != self.origin:
+            return self.name
+        differing = [each for each in entries_of(self.model, other.model) if each.changed]
+        return ", ".join(f"{each.label} = {each.text}" for each in differing) or "this run"
+
+    # The axes.
+
+    def grid(self, columns: int, rows: int) -> tuple[Axis, Axis | None]:
+        counted = zip(self.axes, (columns, rows), strict=False)
+        x, *rest = [replace(axis, count=count) for axis, count in counted] or [NO_AXIS]
+        return x, rest[0] if rest else None
+
+    def with_axes(self, x: Axis | str | None = None, y: Axis | str | None = None) -> Scene:
+        """Giving one axis the other's parameter swaps the two."""
+        axes = list(self.axes)
+        for index, given in enumerate((x, y)):
+            if given is None:
+                continue
+            axis = as_axis(self.model, given)
+            if axis.low == axis.high:
+                raise InputError(f"the axis {axis.name} needs two different ends")
+            if index >= len(axes):
+                axes.append(axis)
+                continue
+            if len(axes) == 2 and axes[1 - index].parameter == axis.parameter:
+                axes[1 - index] = axes[index]
+            axes[index] = axis
+        if len({axis.parameter for axis in axes}) < len(axes):
+            raise InputError(f"both axes are {axes[0].parameter}; choose two different parameters")
+        return replace(self, axes=tuple(axes))
+
+    def unzoomed(self) -> Scene:
+        scene = self
+        for which, axis in zip("xy", self.axes, strict=False):
+            with suppress(InputError):  # Such as 1/a, where the range of a includes 0.
+                scene = scene.with_axes(**{which: axis.name})
+        return scene
+
+    def zoomed(self, factor: float, count: int) -> Scene:
+        """Scale the first `count` axes about the cursor."""
+        axes = [self._zoomed(axis, factor) for axis in self.axes[:count]]
+        return replace(self, axes=(*axes, *self.axes[count:]))
+
+    def _zoomed(self, axis: Axis, factor: float) -> Axis:
+        ruler = ruler_of(axis)
+        middle = float(ruler.fraction(min(max(self.model.value(axis.name), axis.low), axis.high)))
+        start = min(max(middle - factor / 2, min(0, 1 - factor)), max(0, 1 - factor))
+        try:
+            whole = as_axis(self.model, axis.name)
+        except InputError:
+            whole = axis
+        for end, share, sign in (("low", start, -1), ("high", start + factor, 1)):
+            value = rounded(ruler, share, factor / 50)
+            now, stop = getattr(axis, end), getattr(whole, end)
+            # On the way out, pause at the published range; and let no density turn negative.
+            if sign * now < sign * stop < sign * value:
+                value = stop
+            value = max(value, 0.0) if whole.low >= 0 and now >= 0 else value
+            with suppress(InputError):
+                wider = as_axis(self.model, replace(axis, **{end: value}))  # type: ignore[arg-type]
+                size = max(abs(wider.low), abs(wider.high))
+                axis = wider if NARROWEST * size < wider.high - wider.low and size < 1e290 else axis
+        return axis
+
+    def stepped(self, steps: Sequence[int], cells: Sequence[int]) -> Scene:
+        """Move the cursor by whole cells. One that lies outside an axis comes in at its end."""
+        values = {}
+        for axis, step, count in zip(self.axes, steps, cells, strict=False):
+            if step:
+                now = self.model.value(axis.name)
+                inside = min(max(now, axis.low), axis.high)
+                moved = stepped(ruler_of(axis), inside, step if inside == now else 0, count)
+                values[axis.name] = min(max(moved, axis.low), axis.high)
+        return self.with_values(values)
+
+    def pointed(self, place: Sequence[float], cells: Sequence[int]) -> Scene:
+        values = {}
+        for axis, value, count in zip(self.axes, place, cells, strict=False):
+            if math.isfinite(value):
+                near = stepped(ruler_of(axis), value, 0, count)
+                values[axis.name] = min(max(near, axis.low), axis.high)
+        return self.with_values(values)

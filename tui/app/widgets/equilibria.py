@@ -1,0 +1,130 @@
+"""The equilibria of the current values, and the verdict that follows from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+import engine
+from tui.app.jobs import Lane, explain
+from tui.app.session import Session
+from tui.app.widgets.chrome import Said
+from tui.app.widgets.rows import Rows, clicks, fitted
+from tui.reports.equilibria import equilibria_report
+from tui.reports.sweep import regime_color
+from tui.reports.words import number
+
+if TYPE_CHECKING:
+    from engine import Equilibrium, Model
+    from engine.analysis.equilibria import Equilibria as Found
+
+Judged = tuple["Found", Sequence[Said]]
+
+
+def _judge(model: Model) -> Judged:
+    found = engine.find_equilibria(model)
+    report = equilibria_report(found)
+    return found, [
+        *map(Said, report.sentences),
+        *(Said(each, "warning") for each in report.warnings),
+    ]
+
+
+def _eigenvalue(value: complex, cells: int) -> str:
+    forms = [number(value.real, digits) for digits in (3, 2, 1)]
+    if value.imag:
+        pairs = [f"{number(value.real, n)}±{number(abs(value.imag), n)}i" for n in (3, 2)]
+        forms = [*pairs, *(f"{form}±i" for form in forms)]
+    return next((form for form in forms if len(form) <= cells), forms[-1])
+
+
+class Equilibria(Rows):
+    def __init__(self, session: Session, judged: Callable[[], object]) -> None:
+        super().__init__()
+        self._session, self._judged = session, judged
+        self.lane: Lane[Judged] = Lane(self._deliver, self._fail, self._progressed)
+        self.found: Found | None = None
+        self.verdict: Sequence[Said] = ()
+        self._asked: object = None
+
+    def follow(self, again: bool = False) -> None:
+        scene = self._session.scene
+        if again or scene.key() != self._asked:
+            self._asked = scene.key()
+            self.lane.start(lambda job: _judge(scene.model))
+
+    def cancel(self) -> bool:
+        if busy := self.lane.busy:
+            self.lane.cancel()
+            self._show(None, [Said("The search for equilibria was cancelled.")])
+        return busy
+
+    def _progressed(self) -> None:
+        if self.lane.busy:  # The search is slow, so the old answer must not pass for the new one.
+            self._show(None, [Said("Looking for the equilibria…")])
+
+    def _deliver(self, judged: Judged) -> None:
+        self._show(*judged)
+
+    def _fail(self, error: Exception) -> None:
+        self._show(None, [Said(explain(error), "error")])
+
+    def _show(self, found: Found | None, verdict: Sequence[Said]) -> None:
+        self.found, self.verdict = found, verdict
+        self.redraw()
+        self._judged()
+
+    def lines(self, width: int, height: int) -> Iterator[Text]:
+        skin, found = self.skin, self.found
+        yield Text(" Equilibria", skin.strong + clicks("screen.equilibria"))
+        if found is None:
+            return
+        points = list(found.points)
+        if found.continuum:
+            span = " to ".join(number(end, 3) for end in found.continuum)
+            yield fitted(f" all from {span}", width)
+        elif not points:
+            yield Text(" none found", skin.muted)
+        room = height - 2 - bool(found.continuum)
+        if len(points) > room:  # Zero and the like give way to the one that the verdict is about.
+            kept = sorted(points, key=lambda each: (each is not found.chosen, not each.positive))
+            points = [each for each in points if each in kept[: max(room - 1, 1)]]
+        if points:
+            yield from self._table(points, found, width)
+        if left := len(found) - len(points):
+            yield Text(f" +{left} more: press E", skin.muted + clicks("screen.equilibria"))
+
+    def _table(self, points: list[Equilibrium], found: Found, width: int) -> Iterator[Text]:
+        skin = self.skin
+        regimes = max(len(each.regime) for each in points)
+        names = list(found.model.start)[: max((width - regimes - 10) // 8, 1)]
+        columns = [
+            [self.safe(name)[:7], *(number(each.state[name], 3) for each in points)]
+            for name in names
+        ]
+        cells = width - regimes - 2 - sum(max(map(len, column)) + 1 for column in columns)
+        columns.append(
+            [
+                "eigenvalue" if cells >= 10 else "eigen"[:cells],
+                *(_eigenvalue(each.eigenvalue, cells) for each in points),
+            ]
+        )
+        rows = zip(
+            *([cell.rjust(max(map(len, column))) for cell in column] for column in columns),
+            strict=True,
+        )
+        yield fitted(" " + " ".join(next(rows)), width, skin.muted)
+        for point, row in zip(points, rows, strict=True):
+            style = skin.strong if point is found.chosen else ""
+            yield fitted(
+                Text.assemble(
+                    " ",
+                    " ".join(row),
+                    " ",
+                    (point.regime.value, skin.color(regime_color(point.regime))),
+                    style=style,
+                ),
+                width,
+            )

@@ -1,0 +1,196 @@
+"""The list of values: each can be typed, nudged, dragged and reset."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import ClassVar
+
+from rich.cells import cell_len
+from rich.text import Text
+from textual import events
+from textual.binding import BindingType
+from textual.geometry import Offset
+
+from engine.errors import InputError
+from tui.app import keys
+from tui.app.entries import NUDGES, Entry, exact, stepped
+from tui.app.session import Session
+from tui.app.widgets.rows import Rows, ellipsis, fitted
+from tui.reports.words import number
+
+VALUE_CELLS = 9
+DETAIL_ROWS = 4
+STARTS_A_NUMBER = frozenset("0123456789.-")
+
+
+def facts(entry: Entry, sourced: bool) -> str:
+    usual = "published" if sourced and entry.kind == "parameter" else "default"
+    known = [f"{usual} {replace(entry, value=entry.published).text}"]
+    if entry.ranged and entry.ruler:
+        span = f"{number(entry.ruler.low, 4)} to {number(entry.ruler.high, 4)}"
+        known.append(f"outside {span}" if entry.outside else f"range {span}")
+    return "; ".join(known)
+
+
+def meaning(entry: Entry) -> str:
+    return f"{entry.about} ({entry.unit})".strip() if entry.unit else entry.about
+
+
+class Parameters(Rows, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [*keys.ARROWS, *keys.PARAMETERS]
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._origin = session.scene.origin
+        self._index = self._top = self._listed = 0
+        self._slider = range(0)
+        self._dragging = False
+
+    @property
+    def entry(self) -> Entry:
+        entries = self._session.scene.entries()
+        return entries[min(self._index, len(entries) - 1)]
+
+    def lines(self, width: int, height: int) -> Iterator[Text]:
+        skin, scene = self.skin, self._session.scene
+        entries = scene.entries()
+        if scene.origin != self._origin:
+            self._origin, self._index = scene.origin, 0
+        self._index = min(self._index, len(entries) - 1)
+        detailed = self.has_focus or height - 1 - len(entries) > DETAIL_ROWS
+        self._listed = listed = min(max(height - 1 - DETAIL_ROWS * detailed, 1), len(entries))
+        self._top = min(
+            max(self._top, self._index + 1 - listed), self._index, len(entries) - listed
+        )
+        more = "↑" * (self._top > 0) + "↓" * (self._top + listed < len(entries))
+        title = fitted(" Parameters", width - 8, skin.title if self.has_focus else skin.strong)
+        yield Text.assemble(title, (f"{more} more".rjust(7) if more else "", skin.muted))
+        labels = [cell_len(self.safe(each.label)) for each in entries if each.kind != "option"]
+        names = min(max(labels), width - VALUE_CELLS - 4)
+        self._slider = range(names + VALUE_CELLS + 4, width - 1)
+        for index in range(self._top, self._top + listed):
+            line = self._line(entries[index], names, width)
+            if index == self._index and self.has_focus:
+                line.stylize(skin.selected)
+            yield line
+        if detailed:
+            yield from self._detail(entries[self._index], width, height - 1 - listed)
+
+    def _line(self, entry: Entry, names: int, width: int) -> Text:
+        skin, label, text = self.skin, self.safe(entry.label), self.safe(entry.text)
+        style = skin.changed if entry.changed else ""
+        line = Text.assemble(" ", fitted(label, names), (text.rjust(VALUE_CELLS + 1), style))
+        if entry.kind == "option":
+            label = label if cell_len(label) <= width - len(text) - 3 else label[:7] + "…"
+            gap = " " * max(width - 3 - cell_len(label + text), 1)
+            line = Text.assemble(" ", label, gap, (text, style))
+        line.append("*" if entry.changed else " ", style).append(" ")
+        cells = len(self._slider)
+        if entry.ruler and cells >= 4:
+            value, ruler = float(entry.value), entry.ruler
+            at = int(ruler.place(min(max(value, ruler.low), ruler.high), cells))
+            knob = "◀" if value < ruler.low else "▶" if value > ruler.high else "●"
+            line.append("─" * at, skin.color("stable"))
+            line.append(knob, skin.warning if entry.outside else skin.color("stable"))
+            line.append("─" * (cells - at - 1), skin.color("extinct"))
+        return fitted(line, width)
+
+    def _detail(self, entry: Entry, width: int, room: int) -> Iterator[Text]:
+        skin = self.skin
+        style = skin.warning if entry.outside else skin.muted
+        known = self.wrapped(self._facts(entry).replace("; ", "\n"), width - 2, style)
+        about = self.wrapped(
+            meaning(entry) and f"{entry.label}: {meaning(entry)}", width - 2, skin.muted
+        )
+        if len(about) > (most := max(room - len(known), 1)):
+            about[most - 1 :] = [ellipsis(about[most - 1], width - 2)]
+        yield from [Text()] * (len(about) + len(known) < room)
+        yield from (Text.assemble(" ", line) for line in [*about, *known])
+
+    def _facts(self, entry: Entry) -> str:
+        return facts(entry, bool(self._session.scene.model.source))
+
+    def _choose(self, index: int) -> None:
+        self._index = min(max(index, 0), len(self._session.scene.entries()) - 1)
+        self.redraw()
+
+    def _set(self, value: float | str, undoable: bool = True) -> None:
+        self._session.go(self._session.scene.with_entry(self.entry, value), undoable=undoable)
+
+    def action_arrow(self, across: int, up: int) -> None:
+        if across:
+            self._set(self.entry.nudged(across))
+        else:
+            self._choose(self._index - up)
+
+    def action_page(self, pages: int) -> None:
+        self._choose(self._index + pages * self._listed)
+
+    def action_reset(self) -> None:
+        self._session.go(self._session.scene.reset(self.entry))
+
+    def action_edit(self, index: int | None = None, typed: str = "") -> None:
+        from tui.app.dialogs import Choice, Picker, Prompt
+
+        self._choose(self._index if index is None else index)
+        entry = self.entry
+        hint = f"{meaning(entry)}\n{self._facts(entry)}".strip()
+        if entry.choices:
+            choices = map(Choice, entry.choices)
+            self.app.push_screen(Picker(entry.label, self._set, choices, entry.text, hint))
+            return
+        text = typed or exact(float(f"{entry.value:.12g}"))
+        row = min(self.region.y + self._index - self._top, self.app.size.height - 9)
+
+        def accept(answer: str) -> None:
+            if typed or answer != text:  # What is shown may be rounded.
+                self._set(answer)
+
+        self.app.push_screen(
+            Prompt(entry.label, accept, text, hint, fresh=not typed, at=Offset(0, row))
+        )
+
+    def on_key(self, event: events.Key) -> None:
+        if event.character in STARTS_A_NUMBER and not self.entry.choices:
+            event.stop()
+            self.action_edit(typed=event.character)
+
+    def on_mouse_down(self, event: events.MouseDown) -> None:
+        if 1 <= event.y <= self._listed:
+            self._choose(self._top + event.y - 1)
+            if self.entry.ruler and event.x in self._slider:
+                self._dragging = True
+                self.capture_mouse()
+                self._slide(event.x, undoable=True)
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if self._dragging:
+            self._slide(event.x, undoable=False)
+
+    def on_mouse_up(self) -> None:
+        self._dragging = False
+        self.release_mouse()
+
+    def on_click(self, event: events.Click) -> None:
+        on_value = self.entry.ruler is None or event.x < self._slider.start
+        on_name = event.x <= cell_len(self.entry.label) and event.chain == 1
+        if 1 <= event.y <= self._listed and on_value and not on_name:
+            self.action_edit()
+
+    def _slide(self, column: int, undoable: bool) -> None:
+        if (ruler := self.entry.ruler) is None:
+            return
+        share = min(max((column - self._slider.start) / max(len(self._slider) - 1, 1), 0), 1)
+        value = stepped(ruler, float(ruler.value(share)), 0, NUDGES)
+        try:
+            self._set(min(max(value, ruler.low), ruler.high), undoable)
+        except InputError as error:
+            self.app.notify(str(error), severity="warning")
+
+    def on_mouse_scroll_down(self) -> None:
+        self._choose(self._index + 1)
+
+    def on_mouse_scroll_up(self) -> None:
+        self._choose(self._index - 1)

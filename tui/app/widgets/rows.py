@@ -1,0 +1,98 @@
+"""The base of every region: rows of styled text, of which only the changed ones are sent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import zip_longest
+
+from rich.style import Style
+from rich.text import Text
+from textual.geometry import Region
+from textual.strip import Strip
+from textual.widget import Widget
+
+from tui.app.shell import skin_of
+from tui.app.skin import Skin
+
+
+def clicks(action: str) -> Style:
+    return Style(meta={"@click": action})
+
+
+def fitted(text: Text | str, width: int, style: Style | str = "") -> Text:
+    """Exactly `width` cells: padded, or cut with an ellipsis."""
+    line = Text(text, style) if isinstance(text, str) else text.copy()
+    line.truncate(max(width, 1), overflow="ellipsis", pad=True)
+    return line
+
+
+def ellipsis(line: Text, width: int) -> Text:
+    """Mark a line as the last shown of a longer text."""
+    line = line.copy()
+    line.rstrip()
+    return fitted(line.append(" …"), width)
+
+
+class Rows(Widget):
+    """A subclass gives `lines`, and calls `redraw` when they may have changed."""
+
+    def __init__(self, id: str | None = None) -> None:
+        super().__init__(id=id)
+        self.auto_links = False
+        self._strips: list[Strip] = []
+
+    @property
+    def skin(self) -> Skin:
+        return skin_of(self)
+
+    @property
+    def text(self) -> str:
+        return "\n".join(strip.text.rstrip() for strip in self._strips)
+
+    def lines(self, width: int, height: int) -> Iterable[Text | Strip]:
+        raise NotImplementedError
+
+    def safe(self, text: str) -> str:
+        return self.skin.look.text(text)
+
+    def wrapped(self, text: str, width: int, style: Style | str = "") -> list[Text]:
+        """Users' text as lines of at most `width` cells."""
+        paragraphs = (Text(self.safe(line), style) for line in text.splitlines())
+        return [line for each in paragraphs for line in each.wrap(self.app.console, max(width, 1))]
+
+    def set_height(self, rows: int) -> None:
+        """Laying out the screen sends all of it again, so do that only for a real change."""
+        if self.styles.height is None or self.styles.height.cells != rows:
+            self.styles.height = rows
+
+    def redraw(self) -> None:
+        width, height = self.size
+        width = width or self.spare_width()
+        if not width:
+            return
+        old, self._strips = self._strips, [self._strip(line) for line in self.lines(width, height)]
+        for row, (before, after) in enumerate(zip_longest(old, self._strips)):
+            if before != after and row < height:
+                self.refresh(Region(0, row, width, 1))
+
+    def spare_width(self) -> int:
+        """The width to lay out for while this has no size. With 0, it waits for one."""
+        return 0
+
+    def _strip(self, line: Text | Strip) -> Strip:
+        if isinstance(line, Strip):
+            return line
+        # Text.render leaves out the base style of a line that has no spans.
+        segments = Text.assemble(line).render(self.app.console)
+        return Strip(segment for segment in segments if segment.text)
+
+    def restyle(self) -> None:
+        """Take on a new skin."""
+        self.redraw()
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def render_line(self, y: int) -> Strip:
+        strip = self._strips[y] if y < len(self._strips) else Strip([])
+        return strip.adjust_cell_length(self.size.width).apply_style(self.rich_style)

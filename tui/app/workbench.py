@@ -1,0 +1,246 @@
+"""The main screen: parameters and equilibria beside the open panel."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual import events
+from textual.actions import parse
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Container, Horizontal, Vertical
+from textual.screen import Screen
+from textual.widgets import Static
+
+from tui.app import keys
+from tui.app.files import Files
+from tui.app.hints import ALWAYS, hints
+from tui.app.jobs import explain
+from tui.app.registry import APART, PANELS, panel_class
+from tui.app.session import Session
+from tui.app.shell import shell_of, skin_of
+from tui.app.widgets.chrome import Footer, Heading, Said, Verdict
+from tui.app.widgets.equilibria import Equilibria
+from tui.app.widgets.parameters import Parameters
+from tui.app.widgets.rows import Rows
+
+LEAST_SIZE = 60, 18
+TALL = 36
+
+
+class Workbench(Screen[None]):
+    AUTO_FOCUS = ""
+    HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "narrow"), (110, "wide"), (150, "widest")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *keys.PANEL,
+        *keys.EVERYWHERE,
+        keys.BRING_BACK,
+        *keys.PANEL_NUMBERS,
+    ]
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.files = Files(self)
+        self.parameters, self.verdict, self.footer = Parameters(session), Verdict(), Footer(ALWAYS)
+        self.equilibria = Equilibria(session, self._judged)
+        self.panel = panel_class(session.panel)(session, session.panel)
+        self._panels = {session.panel: self.panel}
+        self._heading, self._stage = Heading(session), Container(self.panel, id="stage")
+        self._cramped = Static(id="cramped")
+
+    def compose(self) -> ComposeResult:
+        yield self._heading
+        yield Horizontal(Vertical(self.parameters, self.equilibria, id="side"), self._stage)
+        yield from (self.verdict, self.footer, self._cramped)
+
+    def on_mount(self) -> None:
+        self.session.changed, self.session.progressed = self.follow, self._draw_footer
+        self.set_focus(self.panel if self.panel.view.over or self._apart else self.parameters)
+        self.follow()
+        self.files.start()
+
+    @property
+    def _apart(self) -> bool:
+        return self.session.panel in APART
+
+    @property
+    def busy(self) -> bool:
+        """Whether some result or picture is still on its way."""
+        return self.equilibria.lane.busy or self.files.lane.busy or self.panel.busy
+
+    def follow(self) -> None:
+        if self.session.panel != self.panel.panel_name:
+            self._switch(self.session.panel)
+        self.set_class(self._apart, "apart")
+        self.panel.follow()
+        self.equilibria.follow()
+        self.equilibria.set_height(6 if self.size.height < TALL else 9)
+        self.parameters.redraw()
+        self._heading.redraw()
+        self._judged()
+        self.files.follow()
+
+    def _switch(self, name: str) -> None:
+        if name not in self._panels:
+            try:
+                self._panels[name] = panel_class(name)(self.session, name)
+            except ImportError as error:
+                self.session.panel = self.panel.panel_name
+                self.say(Said(f"The {name} panel cannot be loaded. {explain(error)}", "error"))
+                return
+            self._stage.mount(self._panels[name])
+        follows = self.panel.has_focus or self._apart
+        before, self.panel = self.panel, self._panels[name]
+        self.panel.display = True
+        if follows:
+            self.set_focus(self.panel)
+        before.rest()
+        before.display = False
+        self.call_after_refresh(self.follow)
+
+    def _judged(self) -> None:
+        hidden = self._apart or self.has_class("full")
+        self.verdict.verdict = self.equilibria.verdict
+        self.verdict.least = 0 if hidden else 2 + (self.size.height >= TALL)
+        self.verdict.redraw()
+        self._draw_footer()
+
+    def show_model(self) -> None:
+        """Leave a panel that would not show the model that was just opened."""
+        if self._apart or not self.session.scene.axes:
+            self.session.show("map" if self.session.scene.axes else "trajectory")
+
+    def say(self, message: Said | None) -> None:
+        """Show a message until the next key."""
+        if message != self.verdict.message:
+            self.verdict.message = message
+            self.verdict.redraw()
+
+    def panel_keys(self) -> list[Binding]:
+        """The keys that do something in the open panel, its own first."""
+        own = [each for each in Binding.make_bindings(self.panel.BINDINGS) if each.description]
+        return own + [each for each in keys.PANEL if self.check_action(*parse(each.action)[1:])]
+
+    def general_keys(self) -> list[Binding]:
+        return [keys.BRING_BACK] * (self.files.unfinished is not None) + keys.EVERYWHERE
+
+    def _draw_footer(self) -> None:
+        self.footer.hints = list(hints(self))
+        lanes = {self.panel.view.name: self.panel.lane, "equilibria": self.equilibria.lane}
+        slow = ((name, lane.fraction) for name, lane in lanes.items() if lane.fraction is not None)
+        self.footer.work = next(slow, None)
+        self.footer.redraw()
+
+    def on_descendant_focus(self) -> None:
+        self.parameters.redraw()
+        self._draw_footer()
+
+    def on_resize(self, event: events.Resize) -> None:
+        (width, height), (least_width, least_height) = event.size, LEAST_SIZE
+        self.set_class(width < least_width or height < least_height, "cramped")
+        self._cramped.update(
+            f"densdep needs at least {least_width}x{least_height}; this terminal is "
+            f"{width}x{height}. Enlarge it, or press q to quit."
+        )
+        self.call_after_refresh(self.follow)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "panel":
+            return self.panel.check_action(*parse(str(parameters[0]))[1:]) is True
+        return action != "bring_back" or self.files.unfinished is not None
+
+    async def action_panel(self, action: str) -> None:
+        await self.panel.run_action(action)
+        if action == "rerun" and self.equilibria.found is None:
+            self.equilibria.follow(again=True)
+
+    def action_open_panel(self, index: int) -> None:
+        self.session.show(list(PANELS)[index % len(PANELS)])
+
+    def action_next_panel(self, step: int) -> None:
+        self.action_open_panel(list(PANELS).index(self.session.panel) + step)
+
+    def action_swap_focus(self) -> None:
+        hidden = self._apart or self.has_class("full")
+        self.set_focus(self.panel if hidden or self.parameters.has_focus else self.parameters)
+
+    def action_undo(self) -> None:
+        if not self.session.undo():
+            self.say(Said("There is nothing to undo."))
+
+    def action_redo(self) -> None:
+        if not self.session.redo():
+            self.say(Said("There is nothing to redo."))
+
+    def action_reset_all(self) -> None:
+        self.session.go(self.session.scene.reset())
+
+    def action_pin(self) -> None:
+        self.session.pin(None if self.session.pinned else self.session.scene)
+        if self.session.pinned:
+            self.say(Said("Pinned. Change a value, and this run stays in the charts. P unpins it."))
+
+    def action_full_screen(self) -> None:
+        self.set_focus(self.panel)
+        self.toggle_class("full")
+        self._judged()
+
+    def action_back(self) -> None:
+        if self.panel.cancel() | self.equilibria.cancel():
+            self.say(Said("Cancelled. Press r in the panel to run it again."))
+        elif self.has_class("full"):
+            self.action_full_screen()
+        elif self.panel.notes.expanded:
+            self.panel.action_text()
+
+    def action_theme(self) -> None:
+        shell_of(self).set_dark(not skin_of(self).look.dark)
+        for rows in self.query(Rows):
+            rows.restyle()
+
+    def action_copy(self) -> None:
+        from tui.app.dialogs import Page
+
+        if not (command := self.panel.command()):
+            self.say(Said("No command gives this view. Press e to export it."))
+            return
+        self.app.copy_to_clipboard(command)
+        skin = skin_of(self)
+        note = (
+            "Copied. If your terminal has no clipboard access, select it with shift and the mouse."
+        )
+        body = Text.assemble((command, skin.strong), (f"\n\n{note}", skin.muted))
+        self.app.push_screen(Page("Command line", body, wide=True))
+
+    def action_equilibria(self) -> None:
+        from tui.app.help import equilibria_page
+
+        if self.equilibria.found is not None:
+            self.app.push_screen(equilibria_page(self, self.equilibria.found))
+
+    def action_help(self) -> None:
+        from tui.app.help import help_page
+
+        self.app.push_screen(help_page(self))
+
+    def action_palette(self) -> None:
+        from tui.app.help import palette
+
+        self.app.push_screen(palette(self))
+
+    def action_presets(self) -> None:
+        self.files.ask_preset()
+
+    def action_open(self) -> None:
+        self.files.ask_open()
+
+    def action_save(self) -> None:
+        self.files.ask_save()
+
+    def action_export(self) -> None:
+        self.files.ask_export()
+
+    def action_bring_back(self) -> None:
+        self.files.bring_back()
