@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.model.model import Model
 from engine.model.parts import reciprocal, to_number
@@ -47,14 +47,20 @@ class Axis:
 
     @property
     def values(self) -> Floats:
+        return self.at(np.arange(self.count))
+
+    def at(self, step: Ints) -> Floats:
+        """Some of `values`, by index, without making them all."""
+        last = max(self.count - 1, 1)
         if self.log:
-            return np.geomspace(self.low, self.high, self.count)
-        # Weighting the ends hits round values, such as 0.3, that adding steps would miss.
-        step, last = np.arange(self.count), max(self.count - 1, 1)
-        scale = 2.0 ** -math.ceil(math.log2(last))
-        values = (self.low * scale * (last - step) + self.high * scale * step) / (last * scale)
-        values[[0, -1]] = self.low, self.high
-        return values
+            low, high = np.log10([self.low, self.high])
+            with np.errstate(over="ignore"):
+                values = 10.0 ** (step * ((high - low) / last) + low)
+        else:
+            # Weighting the ends hits round values, such as 0.3, that adding steps would miss.
+            scale = 2.0 ** -math.ceil(math.log2(last))
+            values = (self.low * scale * (last - step) + self.high * scale * step) / (last * scale)
+        return np.where(step == 0, self.low, np.where(step == last, self.high, values))
 
     def to_parameter(self, values: Floats) -> Floats:
         """The parameter's own values at these places on the axis."""
