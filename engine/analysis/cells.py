@@ -75,6 +75,11 @@ def judge(
     codes[roots.failed] = codes[cell[np.isnan(value)]] = Regime.FAILED.code
     failed = codes == Regime.FAILED.code
     eigenvalue[failed], x[:, failed], equilibria[failed] = complex(np.nan, np.nan), np.nan, np.nan
-    flat = (codes, equilibria, np.where(failed, 0, stable), eigenvalue)
-    arrays = [each.reshape(shape) for each in flat]
-    return Cells(*arrays, x=x.reshape(len(x), *shape)), chosen[~failed[solved]]
+    cells = Cells(
+        codes.reshape(shape),
+        equilibria.reshape(shape),
+        np.where(failed, 0, stable).reshape(shape),
+        eigenvalue.reshape(shape),
+        x.reshape(len(x), *shape),
+    )
+    return cells, chosen[~failed[solved]]

@@ -59,16 +59,17 @@ class Formula:
         return np.stack([np.broadcast_to(each, shape) for each in outputs], dtype=float)
 
     def _limit(self, inputs: Sequence[Floats], states: int) -> Floats:
-        limit = further = np.float64(np.nan)
+        limit = further = np.array(np.nan)
         with np.errstate(all="ignore"):
             for tiny in reversed(NEAR_ZERO):
                 x = [np.where(each == 0, tiny, each) for each in inputs[:states]]
                 value = self._compute([*x, *inputs[states:]])
                 guess = np.where(abs(value) > DIVERGING * abs(further), value * np.inf, value)
                 guess = np.where(abs(value) * DIVERGING < abs(further), 0.0, guess)
-                limit = np.where(np.isnan(value), limit, guess)
-                further = np.where(np.isnan(value), further, value)
-        return np.asarray(limit)
+                # Infinity this near zero is overflow on the way, unless nothing else was seen.
+                usable = np.isfinite(value) | np.isnan(limit)
+                limit, further = np.where(usable, guess, limit), np.where(usable, value, further)
+        return limit
 
 
 class EquationSystem(System):

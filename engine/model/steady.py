@@ -81,7 +81,7 @@ def _of_one(system: EquationSystem, values: Values, thorough: bool) -> Roots:
     # Each parameter keeps its own axis, so that a term is computed once for all that share it.
     spread = {name: each[..., None] if np.ndim(each) else each for name, each in values.items()}
     scanned = curve.scaled(system.change(grid[None], spread)[0], grid)
-    roots = scan(curve, grid, np.require(scanned.reshape(curve.count, -1), requirements="WO"))
+    roots = scan(curve, grid, np.require(scanned, requirements=["W"]).reshape(curve.count, -1))
     if state.range and state.range[0] != 0:
         return roots
     at_zero = np.broadcast_to(system.change(np.zeros(1), curve.values)[0], curve.count)
@@ -155,7 +155,7 @@ def _sorted_eigenvalues(system: EquationSystem, jacobian: Floats) -> Complexes:
 
 def _growth(system: EquationSystem, jacobian: Floats) -> Floats:
     leading = _sorted_eigenvalues(system, jacobian)[:, 0]
-    return abs(leading) - 1 if system.discrete else leading.real
+    return np.asarray(abs(leading) - 1 if system.discrete else leading.real)
 
 
 def spectrum(system: EquationSystem, x: Floats, values: Values) -> Complexes:

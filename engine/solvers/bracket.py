@@ -43,8 +43,9 @@ def close_brackets(
                 root[which[done]] = np.where(nearer, a, b)[done]
                 value[which[done]] = np.where(nearer, fa, fb)[done]
                 keep = np.flatnonzero(~done)
-                which, a, b, c, fa, fb, fc, least, floor = (
-                    each[keep] for each in (which, a, b, c, fa, fb, fc, least, floor)
+                which = which[keep]
+                a, b, c, fa, fb, fc, least, floor = (
+                    each[keep] for each in (a, b, c, fa, fb, fc, least, floor)
                 )
             xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
             safe = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)

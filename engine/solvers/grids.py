@@ -44,7 +44,7 @@ def _sparse(fine: int) -> Floats:
     """Exponents beyond the densities that populations have."""
     knots = np.concatenate([np.arange(10.0, 33), _TAIL])
     steps = np.linspace(0, len(knots) - 1, (len(knots) - 1) * fine + 1)
-    return np.interp(steps, np.arange(len(knots)), knots)
+    return np.asarray(np.interp(steps, np.arange(len(knots)), knots))
 
 
 def _exponents(fine: int) -> Floats:
@@ -68,5 +68,4 @@ def spread_points(count: int, dimensions: int) -> Floats:
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
     steps = ratio ** -np.arange(1.0, dimensions + 1)
-    points: Floats = (0.5 + steps[:, None] * np.arange(count)) % 1
-    return points
+    return np.asarray((0.5 + steps[:, None] * np.arange(count)) % 1)

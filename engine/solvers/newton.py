@@ -10,8 +10,8 @@ import numpy as np
 from engine.arrays import Floats, Ints, Mask
 from engine.solvers.grids import spread_points
 
-STARTS = 24
-THOROUGH_STARTS = 600
+STARTS = 16
+THOROUGH_STARTS = 400
 STEPS = 50
 THOROUGH_STEPS = 120
 LEAP = 10.0
@@ -64,7 +64,7 @@ def solve_each(matrix: Floats, vector: Floats) -> Floats:
 def search(
     field: Field, count: int, typical: Floats, ranges: Sequence[tuple[float, float]], thorough: bool
 ) -> tuple[Ints, Floats]:
-    """Find distinct roots in each of `count` cells: their cells, and an array (variables, roots)."""
+    """Find distinct roots in `count` cells: their cells, and an array (variables, roots)."""
     low, high = np.array(ranges).T[:, :, None]
     starts, per_capita = _starts(typical[:, None], low, high, thorough)
     cells = np.repeat(np.arange(count), starts.shape[1])
@@ -85,23 +85,24 @@ def search(
 
 def _starts(typical: Floats, low: Floats, high: Floats, thorough: bool) -> tuple[Floats, Mask]:
     """Points inside the ranges and on their faces, and which of them seek per-capita roots."""
-    states, count = len(typical), THOROUGH_STARTS if thorough else STARTS
-    index, unit = np.arange(count), spread_points(count, states)
+    states, inside = len(typical), THOROUGH_STARTS if thorough else STARTS
+    faces = np.arange(np.clip(2**states, inside // 2, 4 * inside))
+    index = np.arange(inside + len(faces))
+    unit = spread_points(len(index), states)
     decades = np.choose(index % 3, [1, 3, 9 if thorough else 5])
     x = typical * 10.0 ** ((2 * unit - 1) * decades)
     bottom = np.where(np.isfinite(low), low, -10 * typical)
     top = np.where(np.isfinite(high), high, np.maximum(bottom, 0) + 10 * typical)
     outside = (x < low) | (x > high) | (low < 0) | ((index % 3 == 0) & np.isfinite(high))
     x = np.where(outside, bottom + (top - bottom) * unit, x)
-    # A third of the starts hold some densities at zero: every subset in turn, or random ones.
-    faces = np.arange(count // 3)
-    if 2**states <= len(faces) + 1:
+    # The later starts hold some densities at zero: every subset in turn, or random ones.
+    if 2**states <= len(faces):
         absent = (faces % (2**states - 1) + 1) >> np.arange(states)[:, None] & 1 == 1
     else:
         absent = np.random.default_rng(0).random((states, len(faces))) < faces / len(faces)
         absent[:, 0] = True
-    x[:, -len(faces) :][absent & (low == 0)] = 0.0
-    return x, index % 4 != 3
+    x[:, inside:][absent & (low == 0)] = 0.0
+    return x, (index % 4 != 3) | (index >= inside)
 
 
 def _iterate(

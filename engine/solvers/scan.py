@@ -18,20 +18,27 @@ from engine.solvers.results import Fate, Roots
 ZOOM = np.linspace(0, 1, 17)
 DEEPEST = 18
 """Each level narrows a dip eightfold, so this many reach the spacing of doubles."""
-BEND_LEVELS = 3
+BEND_LEVELS = 7
 BEND = 3.0
 """A root is looked at again where the slopes of chords to its neighbours differ by this factor."""
 MOST_ROOTS = 200
 """A cell with more roots, or more dips, is given up as incomplete."""
 JUMP = 1e-6
 """A bracket that closes on a value above this share of its ends holds a jump, not a root."""
+CLOSED = 4.0
+"""A closed bracket is a few roundings wide, so its value may be this many times the error."""
 NARROW = 1e-2
 """Zeros that span less than this share of their position are one flat root."""
 CLEAR = 1e3
 """Zeros are real if the values beside them are this many times their rounding error."""
 UNDERFLOW = 1e-100
 PLAUSIBLE = (1e-30, 1e30)
-"""A stretch of zeros wholly outside these sizes is the work of floating point."""
+"""Outside these sizes, infinities and stretches of zeros are the work of floating point."""
+EDGE = 0.9
+"""Where the function ends, it may be about to reach zero if its last value fell by this factor."""
+
+Stretches = tuple[Ints, Ints, Ints]
+"""Rows of a scan, and the first and last point of a stretch in each."""
 
 
 class Curve(Protocol):
@@ -73,6 +80,8 @@ class _Scan:
     def roots(self) -> Roots:
         cells: Ints = np.arange(self.count)
         x, g = np.broadcast_to(self.grid, self.values.shape), self.values
+        far = g[:, np.searchsorted(self.grid, PLAUSIBLE[1]) :]
+        far[np.isinf(far)] = np.nan
         # Rounding error costs more than the value, so at first only doubtful cells pay for it.
         row, at = _crossings(g)
         at += abs(g[row, at + 1]) < abs(g[row, at])
@@ -84,7 +93,8 @@ class _Scan:
             cells, low, high = self.read(cells, x, g, level)
             crowded = np.bincount(cells, minlength=self.count) > MOST_ROOTS
             self.failed |= crowded
-            cells, low, high = (each[~crowded[cells]] for each in (cells, low, high))
+            keep = ~crowded[cells]
+            cells, low, high = cells[keep], low[keep], high[keep]
             if not len(cells):
                 break
             x = _between(low[:, None], high[:, None])
@@ -105,8 +115,8 @@ class _Scan:
 
     def read(self, cells: Ints, x: Floats, g: Floats, level: int) -> tuple[Ints, Floats, Floats]:
         """Record the roots in these rows, and return the stretches to scan again."""
-        roots = [self.cross(cells, x, g), self.zeros(cells, x, g, level)]
-        again = [_dips(g)]
+        again = [_dips(g), _edges(x, g)]
+        roots = [self.cross(cells, x, g), self.zeros(cells, x, g, level, again)]
         for row, left, right, root in roots:
             self.found.append((cells[row], root))
             if level < BEND_LEVELS:
@@ -120,15 +130,16 @@ class _Scan:
         root, left = close_brackets(
             lambda x, which: self.curve.value(x, owner[which]), x[row, at], x[row, at + 1], fa, fb
         )
-        pole = abs(left) > np.minimum(abs(fa), abs(fb))
-        real = ~pole & (abs(left) <= JUMP * np.maximum(abs(fa), abs(fb)))
-        unsure = np.flatnonzero(~pole & ~real)
-        real[unsure] = abs(left[unsure]) <= self.curve.noise(root[unsure], owner[unsure])
+        nearer = np.minimum(abs(fa), abs(fb))
+        pole, real = abs(left) > CLEAR * nearer, abs(left) <= JUMP * nearer
+        unsure = np.flatnonzero(~real & (abs(left) <= nearer))
+        noise = self.curve.noise(root[unsure], owner[unsure])
+        real[unsure] = (abs(left[unsure]) <= CLOSED * noise) & np.isfinite(noise)
         self.jumps[owner[~pole & ~real]] = True
         return row[real], at[real], at[real] + 1, root[real]
 
     def zeros(
-        self, cells: Ints, x: Floats, g: Floats, level: int
+        self, cells: Ints, x: Floats, g: Floats, level: int, again: list[Stretches]
     ) -> tuple[Ints, Ints, Ints, Floats]:
         """Tell each run of zeros for a root, a continuum, or a value that has faded away."""
         zero = g == 0
@@ -144,14 +155,15 @@ class _Scan:
         near = np.where(sides == beside, g[row, beside], np.nan)
         faded = abs(near) <= np.maximum(CLEAR * self.curve.noise(x[row, beside], owner), UNDERFLOW)
         size = np.maximum(abs(low), abs(high))
-        inner = ~np.isnan(near).any(axis=0)
+        # In a close look, a zero may also be the last value before the function ends.
+        sided = (~np.isnan(near)).sum(axis=0)
+        inner = (sided == 2) | ((sided == 1) & (sides == beside).all(axis=0) & (level > 0))
         holds_zero = (low <= 0) & (high >= 0)
         plausible = (size > PLAUSIBLE[0]) & (
             holds_zero | (np.minimum(abs(low), abs(high)) < PLAUSIBLE[1])
         )
         sharp = ~faded.any(axis=0) & plausible & (level == 0)
         flat = (high - low <= NARROW * size) | (holds_zero & ~sharp) | (level > 0)
-        # In a stretch of pure rounding error, a lone zero is chance.
         single = (inner & flat) | (sharp & (first == last))
         whole = sharp & ~single
         np.fmin.at(self.continuum[:, 0], owner[whole], low[whole])
@@ -159,17 +171,21 @@ class _Scan:
         self.failed[owner[(near[0] * near[1] < 0) & ~single & ~whole]] = True
         root = np.where(holds_zero, 0.0, (low + high) / 2)
         touch = np.flatnonzero(single & (np.sign(near[0]) == np.sign(near[1])) & ~holds_zero)
-        root[touch] = self.turning(owner[touch], x[row[touch], beside[:, touch]], root[touch])
+        turn = self.turning(owner[touch], x[row[touch], beside[:, touch]])
+        root[touch] = np.where(np.isnan(turn), root[touch], turn)
+        # A zero between values of one sign that is no tangent has a twin close by.
+        twinned = touch[np.isnan(turn)]
+        again.append((row[twinned], beside[0, twinned], beside[1, twinned]))
         return row[single], beside[0, single], beside[1, single], root[single]
 
-    def turning(self, cells: Ints, ends: Floats, rough: Floats) -> Floats:
-        """Place tangents by their slope, which gives twice the digits that the value does."""
+    def turning(self, cells: Ints, ends: Floats) -> Floats:
+        """Place tangents by their slope, for twice the digits. NaN where there is no tangent."""
         if not len(cells):
-            return rough
+            return np.empty(0)
         slopes = self.curve.slope(ends, cells)
         turn, _ = close_brackets(lambda x, which: self.curve.slope(x, cells[which]), *ends, *slopes)
         sound = abs(self.curve.value(turn, cells)) <= self.curve.noise(turn, cells)
-        return np.where(sound & (slopes[0] * slopes[1] < 0), turn, rough)
+        return np.where(sound & (slopes[0] * slopes[1] < 0), turn, np.nan)
 
     def merged(self) -> tuple[Ints, Floats]:
         """Order the roots, and keep one of any that the function does not rise between."""
@@ -207,7 +223,21 @@ def _between(low: Floats, high: Floats) -> Floats:
     return points
 
 
-def _dips(g: Floats) -> tuple[Ints, Ints, Ints]:
+def _edges(x: Floats, g: Floats) -> Stretches:
+    """The places where the function falls toward zero and then has no value, as a square root."""
+    known = g == g
+    row, at = _where(known[:, :-1] != known[:, 1:])
+    forward = known[row, at]
+    last = np.where(forward, at, at + 1)
+    before = np.clip(np.where(forward, at - 1, at + 2), 0, g.shape[1] - 1)
+    size, value = abs(x[row, last]), abs(g[row, last])
+    falling = (value > 0) & (value < EDGE * abs(g[row, before]))
+    falling &= (size > PLAUSIBLE[0]) & (size < PLAUSIBLE[1])
+    first, final = np.minimum(at, before), np.maximum(at + 1, before)
+    return row[falling], first[falling], final[falling]
+
+
+def _dips(g: Floats) -> Stretches:
     """The points nearer zero than both neighbours, by enough that the curve might touch it."""
     size = abs(g)
     left, middle, right = size[:, :-2], size[:, 1:-1], size[:, 2:]
@@ -217,9 +247,7 @@ def _dips(g: Floats) -> tuple[Ints, Ints, Ints]:
     return row[apart], at[apart], at[apart] + 2
 
 
-def _bends(
-    x: Floats, g: Floats, row: Ints, left: Ints, right: Ints, root: Floats
-) -> tuple[Ints, Ints, Ints]:
+def _bends(x: Floats, g: Floats, row: Ints, left: Ints, right: Ints, root: Floats) -> Stretches:
     """The roots that others may be hiding beside, since dividing them out leaves a dip."""
     around = np.clip(np.stack([left - 1, left, right, right + 1]), 0, g.shape[1] - 1)
     chords = abs(g[row, around] / (x[row, around] - root))

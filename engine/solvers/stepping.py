@@ -74,8 +74,8 @@ def integrate_flow(
     bottom = np.where(is_density, 0.0, -np.inf)
     floor = np.where(is_density, DENSITY_FLOOR, SIGNED_FLOOR) * np.where(start, abs(start), 1.0)
 
-    def rates(t: float, x: Floats) -> Sequence[float]:
-        return rule(float(t), np.maximum(x, bottom).tolist())
+    def rates(t: float, x: Floats) -> Floats:
+        return np.array(rule(float(t), np.maximum(x, bottom).tolist()))
 
     def slopes(t: float, x: Floats) -> Floats:
         return np.nan_to_num(jacobian(t, np.maximum(x, bottom)), posinf=0, neginf=0)
@@ -96,15 +96,15 @@ def integrate_flow(
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         while solver.status == "running":
             t, x = solver.t, solver.y.copy()
-            solver.step()
+            failure = solver.step()
             steps += 1
             if steps % 16 == 0:
                 progress(t / times[-1])
             if not (abs(solver.y) < HUGE).all():
                 return ended(*why_lost(solver.y.tolist(), x.tolist(), t), t, x)
             stalled = stalled + 1 if solver.t - t <= STALLED * t else 0
-            if solver.status == "failed" or stalled > STALLED_STEPS:
-                return ended(*why_stuck(t, x, np.array(rates(t, x))), t, x)
+            if failure or stalled > STALLED_STEPS:
+                return ended(*why_stuck(t, x, rates(t, x)), t, x)
             if steps % PACE_STEPS == 0:
                 if (t - paced) * MOST_STEPS < PACE_STEPS * (times[-1] - t):
                     return ended(Outcome.FAILED, _too_slow(t), t, x)

@@ -53,7 +53,11 @@ class Output:
             raise InputError(f"--out {self.out} is a folder; name a file")
         if not self.out.parent.is_dir():
             raise InputError(f"cannot write {self.out}: there is no folder {self.out.parent}")
-        self._suffix(self.out)
+        from engine.extras import require_extra
+        from tui.reports.export import FIGURE_SUFFIXES
+
+        if self._suffix(self.out) in FIGURE_SUFFIXES:
+            require_extra("figures", "saving a figure")
         if self.out.is_file() and self.out.stat().st_size and not self.force:
             raise InputError(f"{self.out} exists; add --force to replace it")
 

@@ -49,9 +49,9 @@ def _view(found: Equilibria, run: Trajectory | None, index: int) -> Scale:
             seen, np.clip(run.states[state.name], *(4 * abs(seen).max() * np.array([-1, 1])))
         )
     label, above = with_unit(state.name, state.unit), [each for each in points if each > 0]
-    if len(found.model.states) == 1 and above and not state.signed:
-        if max(above) > LOG_SPREAD * min(above):
-            return Scale(label, True, (min(above) / 4, float(seen.max()) * 3))
+    spread = bool(above) and max(above) > LOG_SPREAD * min(above)
+    if spread and len(found.model.states) == 1 and not state.signed:
+        return Scale(label, True, (min(above) / 4, float(seen.max()) * 3))
     low, high = min(float(seen.min()), 0.0), max(float(seen.max()), 0.0)
     room = (HEADROOM - 1) * (high - low) or 1.0
     if not found.positive and state.range and np.isfinite(state.range).all():

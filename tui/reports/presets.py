@@ -54,7 +54,7 @@ def model_report(model: Model) -> Report:
         "start": list(model.start.values()),
         "meaning": [with_unit(each.about, each.unit) for each in model.states],
     }
-    tables = [parameters, options, states, {"equations": _equations(model)}]
+    tables: list[Any] = [parameters, options, states, {"equations": _equations(model)}]
     return Report(
         title=f"{model.name}: {model.title}",
         rows=Table(rows),

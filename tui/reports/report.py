@@ -43,7 +43,7 @@ class Report:
 
 
 def merged(*named: Mapping[str, Column], fixed: Mapping[str, Column]) -> dict[str, Column]:
-    """Join columns that users have named to `fixed` ones. A user's name that clashes gains a `_`."""
+    """Join columns that users named to `fixed` ones. A user's name that clashes gains a `_`."""
     columns: dict[str, Column] = {}
     for group in named:
         for name, column in group.items():

@@ -42,7 +42,7 @@ def axis_scale(model: Model, axis: Axis) -> Scale:
 
 def sweep_report(sweep: Sweep) -> Report:
     counts, total = sweep.counts, sweep.cells.codes.size
-    summary = {
+    summary: dict[str, Column] = {
         "regime": list(counts),
         "cells": list(counts.values()),
         "share": [f"{100 * count / total:.3g}%" for count in counts.values()],
@@ -90,7 +90,7 @@ def stability_map(sweep: Sweep) -> Chart:
     categories = [Category(each, regime_color(each), ends.get(each)) for each in REGIMES]
     label = "eigenvalue" if model.discrete else "eigenvalue's real part"
     x, y = ([published_value(model, axis)] for axis in (sweep.x, sweep.y))
-    layers = [
+    layers: list[Layer] = [
         Regions(sweep.x.values, sweep.y.values, sweep.cells.codes, categories, shade, label),
         Points(x, y, "published" if model.source else "as in the file", "ink", "star"),
     ]
@@ -127,7 +127,7 @@ def _profiles(sweep: Sweep) -> list[Chart]:
     log = len(above) > 0 and above.max() / STRONGEST > above.min()
     size = sweep.eigenvalue.real
     if model.discrete and len(model.states) > 1:
-        size = abs(sweep.eigenvalue)
+        size = np.abs(sweep.eigenvalue)
 
     def dots(y: Floats) -> list[Layer]:
         cells = {regime: sweep.cells.codes == regime.code for regime in sweep.counts}
