@@ -104,7 +104,7 @@ def _rises(t: Floats, states: Floats) -> Floats:
         return t[:0]
     x = states[0] - (states[0].min() + states[0].max()) / 2
     at = np.flatnonzero((x[:-1] < 0) & (x[1:] >= 0))
-    return t[at] + (t[at + 1] - t[at]) * x[at] / (x[at] - x[at + 1])
+    return np.asarray(t[at] + (t[at + 1] - t[at]) * x[at] / (x[at] - x[at + 1]))
 
 
 def _lap_time(t: Floats, states: Floats) -> float | None:

@@ -7,8 +7,9 @@ finely where it passes near zero.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,6 +28,8 @@ PANEL_RADIANS = 2.5
 FEWEST_PANELS = 4
 NARROWEST_PANEL = 1e-9
 """As a share of `scale`. A root this near the line lies on it, for all that rounding can tell."""
+
+ROUNDING = 1e-13
 
 SEED_PANELS = 8
 """The foot of a line: its first few roots."""
@@ -74,6 +77,10 @@ class Characteristic(ABC):
         """The distance in the complex plane over which the determinant changes markedly."""
         return 1 / (self.lag + 1 / self.rate)
 
+    def first_line(self) -> Floats:
+        """A guess at the rightmost real part: near zero, but on no round number."""
+        return -0.0137 * self.unit
+
     def scale(self, at: Complexes | Floats, cell: Ints) -> Floats:
         """What tolerances near a point are shares of. It stays well above rounding error."""
         size, unit = np.abs(at), self.unit[cell]
@@ -103,11 +110,17 @@ class Scan:
 
 
 def scan(
-    equation: Characteristic, line: Floats, cell: Ints, most_panels: int, promising: Mask
+    equation: Characteristic,
+    line: Floats,
+    cell: Ints,
+    most_panels: int,
+    promising: Mask,
+    known: Complexes,
 ) -> Scan:
     """Follow the line Re L = `line` of each cell upward from the real axis.
 
     Of a line that is too long, only the foot is searched for seeds, and only if it is `promising`.
+    A `known` root left of the line is divided out, since following the line past it is slow.
     """
     height = _quiet_height(equation, line, cell)
     needed = np.maximum(np.ceil(height * equation.span[cell] / PANEL_RADIANS), FEWEST_PANELS)
@@ -115,13 +128,29 @@ def scan(
     panels = np.where(too_long, SEED_PANELS, needed).astype(np.intp)
     height = np.where(too_long, SEED_PANELS * PANEL_RADIANS / equation.span[cell], height)
 
+    # The divisor is a quadratic in L - Re(known): of a pair, of a real root, or else 1.
+    left = np.isfinite(known) & (known.real < line)
+    paired, origin = left & (known.imag > 0), np.where(left, known.real, 0)
+    terms = np.array([np.where(paired, known.imag**2, ~left), left & ~paired, paired])
+
+    def deflated(part: Ints, at: Complexes, within: Ints) -> Complexes:
+        owner = part[within]
+        value = equation(at, cell[owner])
+        if left.any():
+            constant, linear, square = terms.take(owner, 1)
+            offset = at - origin[owner]
+            value /= constant + offset * (linear + offset * square)
+        return value
+
     turn = np.zeros(len(cell))
     seeds, owners = [], []
     followed = np.flatnonzero(promising | ~too_long)
     batch = np.cumsum(panels[followed]) // BATCH_PANELS
     for part in np.split(followed, np.flatnonzero(np.diff(batch)) + 1):
         turn[part], found, owner = _follow(
-            equation, line[part], height[part], panels[part], cell[part]
+            partial(deflated, part),
+            *(line[part], height[part], panels[part]),
+            NARROWEST_PANEL * equation.scale(line[part], cell[part]),
         )
         seeds.append(found)
         owners.append(part[owner])
@@ -131,6 +160,7 @@ def scan(
     top = line + 1j * height
     tail = np.angle(equation.factors(top, cell)).sum(axis=0)
     tail += np.angle(pivots(equation.complement(top, cell))).sum(axis=0)
+    tail -= np.where(left, np.angle(top - known) + paired * np.angle(top - known.conj()), 0)
     count = np.rint((tail - turn) / np.pi)
     count = np.where(too_long | ~(count >= 0), UNKNOWN, count).astype(np.intp)
     return Scan(count, too_long, np.concatenate(seeds), np.concatenate(owners))
@@ -148,15 +178,19 @@ def _quiet_height(equation: Characteristic, line: Floats, cell: Ints) -> Floats:
 
 
 def _follow(
-    equation: Characteristic, line: Floats, height: Floats, panels: Ints, cell: Ints
+    function: Callable[[Complexes, Ints], Complexes],
+    line: Floats,
+    height: Floats,
+    panels: Ints,
+    narrowest: Floats,
 ) -> tuple[Floats, Complexes, Ints]:
-    """The change in the determinant's argument up each line (NaN if unresolved), and seeds."""
-    lines = len(cell)
+    """The change in the function's argument up each line (NaN if unresolved), and seeds."""
+    lines = len(line)
     owner = np.repeat(np.arange(lines), panels + 1)
     place = np.arange(len(owner)) - (np.cumsum(panels + 1) - panels - 1)[owner]
     width = (height / panels)[owner]
     at = line[owner] + 1j * (place * width)
-    values = equation(at, cell[owner])
+    values = function(at, owner)
     starts = np.flatnonzero(place < panels[owner])
     owner, at, width = owner[starts], at[starts], width[starts]
     low, high = values[starts], values[starts + 1]
@@ -166,7 +200,7 @@ def _follow(
     while len(owner):
         width = width / 2
         centre = at + 1j * width
-        middle = equation(centre, cell[owner])
+        middle = function(centre, owner)
         # In units of the middle value. The chord of a half strays from the curve about a quarter
         # as far as that of the whole panel, so one that clears zero by `sag` winds as it does.
         before, after = low / middle, high / middle
@@ -184,7 +218,7 @@ def _follow(
         rest = np.flatnonzero(~clear)
         whose = owner[rest]
         lost = ~np.isfinite(sag[rest])
-        lost |= width[rest] < NARROWEST_PANEL * equation.scale(centre[rest], cell[whose])
+        lost |= width[rest] < narrowest[whose] + ROUNDING * centre[rest].imag
         # Rounding noise round a multiple root would double the panels at every pass.
         lost |= (np.bincount(whose, minlength=lines) > 8 * panels + 64)[whose]
         turn[whose[lost]] = np.nan

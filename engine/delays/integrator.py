@@ -125,7 +125,7 @@ def _work(problem: Problem, times: Floats, kept: int) -> stepping.Work:
         floor=floats(problem.floor),
         times=floats(times),
         states=np.empty((kept, len(times))),
-        watched=np.array(problem.watched, np.intp).reshape(-1, 2) % [max(taps, 1), size],
+        watched=np.array([(tap, i % size) for tap, i in problem.watched], np.intp).reshape(-1, 2),
         seen=np.empty((len(problem.watched), len(times))),
         y=np.zeros(size),
         trial=np.append(floats(problem.start), 0.0),

@@ -36,8 +36,7 @@ class Linearised(Characteristic):
     def _delayed(self, at: Complexes | Floats, cell: Ints) -> Complexes:
         exponent = at * -self.lags.take(cell, 1)
         np.minimum(exponent.real, LARGEST_EXPONENT, out=exponent.real)
-        terms: Complexes = self.columns.take(cell, 2) * np.exp(exponent)[:, None]
-        return terms
+        return np.asarray(self.columns.take(cell, 2) * np.exp(exponent)[:, None])
 
     def _matrix(self, at: Complexes, cell: Ints) -> Complexes:
         matrix = -self.coupling.take(cell, 2).astype(complex)

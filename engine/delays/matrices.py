@@ -28,7 +28,7 @@ def determinant(a: Complexes) -> Complexes:
         )
     else:
         result = np.linalg.det(np.moveaxis(a, -1, 0))
-    return result
+    return np.asarray(result)
 
 
 def identity_minus(a: NDArray[Number]) -> NDArray[Number]:

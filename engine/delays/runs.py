@@ -1,4 +1,4 @@
-"""Trajectories of a model file with delays: its rates are compiled, and handed to the integrator."""
+"""Trajectories of a model file with delays: its rates are compiled for the integrator."""
 
 from __future__ import annotations
 
@@ -163,7 +163,7 @@ def _ending(system: DelayEquations, found: integrator.Solution) -> tuple[Outcome
     if found.status == stepping.EMPTIED:
         falling = (found.rates < 0) & [not state.signed for state in system.states]
         with np.errstate(all="ignore"):
-            first = np.argmin(np.where(falling, -found.last / found.rates, np.inf))
+            first = int(np.argmin(np.where(falling, -found.last / found.rates, np.inf)))
         found.last[first] = 0
         return Outcome.EXTINCT, f"{system.states[first].name} falls to zero at t = {found.end:.6g}."
     if abs(found.last).max() > HUGE:

@@ -25,8 +25,8 @@ LISTING_PANELS = 1024
 SWEEPS = 5
 MOST_LINES = 100
 MOST_SECANT_STEPS = 50
-FIRST_LINE = -0.0137
-"""In units. Near zero, where the roots that matter are, but on no round number."""
+PATIENCE = 8
+"""A seed that is still taking long steps after so many is dropped: a nearer line will do better."""
 
 NO_ROOT = complex(np.nan, np.nan)
 
@@ -52,21 +52,26 @@ class _Search:
 
     def within(self, tolerance: float) -> Mask:
         gap = self.clear - self.best.real
-        return np.isfinite(gap) & (gap <= tolerance * self.equation.scale(self.best, self.cells))
+        return np.asarray(
+            np.isfinite(gap) & (gap <= tolerance * self.equation.scale(self.best, self.cells))
+        )
 
     def run(self, most_panels: int) -> None:
         equation, unit = self.equation, self.equation.unit
         cell = np.flatnonzero(~self.within(2 * MARGIN) & np.isfinite(unit))
         low = self.best.real[cell]
-        line = np.where(np.isfinite(low), self._beside(cell), FIRST_LINE * unit[cell])
+        line = np.where(np.isfinite(low), self._beside(cell), equation.first_line()[cell])
         stride = unit[cell]
         for _ in range(MOST_LINES):
             if not len(cell):
                 return
-            found = scan(equation, line, cell, most_panels, self.clear[cell] - line < unit[cell])
-            improved = self._try(found.seeds, cell[found.owner])[cell]
+            promising = self.clear[cell] - line < unit[cell]
+            found = scan(equation, line, cell, most_panels, promising, self.best[cell])
             empty = found.count == 0
             high = self.clear[cell] = np.minimum(self.clear[cell], np.where(empty, line, np.inf))
+            owner = cell[found.owner]
+            needed = ~self.within(2 * MARGIN)[owner]
+            improved = self._try(found.seeds[needed], owner[needed])[cell]
             low = np.maximum(np.where(empty, low, np.maximum(low, line)), self.best.real[cell])
 
             line = np.where(np.isinf(low), high - stride, (low + high) / 2)
@@ -80,16 +85,16 @@ class _Search:
             cell, line, low, stride = cell[going], line[going], low[going], stride[going]
 
     def _beside(self, cell: Ints) -> Floats:
-        return self.best.real[cell] + MARGIN * self.equation.scale(self.best[cell], cell)
+        return np.asarray(
+            self.best.real[cell] + MARGIN * self.equation.scale(self.best[cell], cell)
+        )
 
     def _try(self, seeds: Complexes, cell: Ints) -> Mask:
         """Polish the seeds that might beat the best roots, and say which cells gained."""
         lead = self.best.real.copy()
         np.fmax.at(lead, cell, np.where(seeds.real < self.clear[cell], seeds.real, -np.inf))
-        # A seed's real part is good to about half a unit; the best root needs no second polish.
-        unit = self.equation.unit[cell]
-        hopeful = seeds.real >= lead[cell] - unit / 2
-        hopeful &= np.abs(seeds - self.best[cell]) > MARGIN * unit
+        # A seed's real part is good to about half a unit.
+        hopeful = seeds.real >= lead[cell] - self.equation.unit[cell] / 2
         seeds, cell = seeds[hopeful], cell[hopeful]
         roots = polish(self.equation, seeds, cell)
 
@@ -98,17 +103,17 @@ class _Search:
         np.fmax.at(lead, cell, roots.real)
         leading = roots.real == lead[cell]
         self.best[cell[leading]] = roots[leading]
-        return lead - before > MARGIN / 2 * self.equation.scale(self.best, self.cells)
+        return np.asarray(lead - before > MARGIN / 2 * self.equation.scale(self.best, self.cells))
 
 
 def polish(equation: Characteristic, seeds: Complexes, cell: Ints) -> Complexes:
     """Run the secant method from each seed. The roots have Im >= 0, and are NaN where it fails."""
     roots = np.full(len(seeds), NO_ROOT)
-    index = np.arange(len(seeds))
+    index: Ints = np.arange(len(seeds))
     # An oblique first step lets a real seed reach a complex root.
     gap = (0.6 + 0.8j) * MULTIPLE * equation.scale(seeds, cell)
     at, own, previous = seeds, cell, equation(seeds - gap, cell)
-    for _ in range(MOST_SECANT_STEPS):
+    for taken in range(MOST_SECANT_STEPS):
         if not len(index):
             break
         value = equation(at, own)
@@ -120,12 +125,15 @@ def polish(equation: Characteristic, seeds: Complexes, cell: Ints) -> Complexes:
         at = at + step
         near = (np.abs(gap) < LOCAL * scale) & (size < MULTIPLE / 10 * scale)
         roots[index[near]] = at[near]
-        going = np.flatnonzero(
-            np.isfinite(size) & (size > 0) & ~(near & (size < CONVERGED * scale))
-        )
-        index, at, own, gap, previous = (x[going] for x in (index, at, own, step, value))
+        done = (near & (size < CONVERGED * scale)) | (size == 0)
+        astray = ~(size < (np.inf if taken < PATIENCE else 0.05) * scale)
+        going = np.flatnonzero(~(done | astray))
+        index, own = index[going], own[going]
+        at, gap, previous = at[going], step[going], value[going]
     height = np.abs(roots.imag)
-    return roots.real + 1j * np.where(height < MARGIN * equation.scale(roots, cell), 0, height)
+    return np.asarray(
+        roots.real + 1j * np.where(height < MARGIN * equation.scale(roots, cell), 0, height)
+    )
 
 
 def leading(equation: Characteristic, count: int) -> Complexes:
@@ -150,7 +158,14 @@ def _leading_of(equation: Characteristic, cell: int, first: complex, count: int)
         farther = complete_from - equation.unit[cell] * 4.0**attempt * np.array([0.5, 1, 2, 3])
         lines = np.concatenate([edges, (edges + complete_from) / 2, farther])
         lines = lines[lines < complete_from]
-        found = scan(equation, lines, np.full(len(lines), cell), LISTING_PANELS, lines < np.inf)
+        found = scan(
+            equation,
+            lines,
+            np.full(len(lines), cell),
+            LISTING_PANELS,
+            lines < np.inf,
+            lines + NO_ROOT,
+        )
         seeds = found.seeds[np.argsort(-found.seeds.real)[: 50 * count]]
         roots = polish(equation, seeds, np.full(len(seeds), cell))
         known = _distinct(np.append(known, roots[roots.real <= first.real]), equation, cell)

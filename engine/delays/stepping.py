@@ -10,17 +10,20 @@ which a tap left its piece is cut short there, which begins a new piece. A delay
 step reads the step's own interpolant, and the step is repeated until that settles.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.model.compiled import jit
+from engine.model.compiled import jit_with
 
 # Nothing here allocates, and without reference counts the loop compiles and runs twice as fast.
-kernel = partial(jit, _nrt=False)
-helper = partial(kernel, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+kernel, helper, inlined = (
+    jit_with(_nrt=False),
+    jit_with(**_INNER),
+    jit_with(**_INNER, forceinline=True),
+)
 
 SIGNATURE = "float64(int64" + ", CPointer(float64)" * 4 + ")"
 """model(tap, y, past, constants, rates). `y` ends with the time, and `past` holds a row like `y`
@@ -96,14 +99,14 @@ class Work(NamedTuple):
     counts: Ints
 
 
-@helper
+@inlined
 def _value(steps: Floats, slot: int, state: int, theta: float) -> float:
     value: float = steps[slot, state, 4] * theta + steps[slot, state, 3]
     value = (value * theta + steps[slot, state, 2]) * theta + steps[slot, state, 1]
     return float(value * theta + steps[slot, state, 0])
 
 
-@helper
+@inlined
 def _place(steps: Floats, slot: int, clock: int, reading: float) -> float:
     """Where in a step a clock gave this reading, by Newton's method."""
     rise = reading - steps[slot, clock, 0]
@@ -121,7 +124,7 @@ def _place(steps: Floats, slot: int, clock: int, reading: float) -> float:
     return np.nan
 
 
-@helper
+@inlined
 def _side(w: Work, tap: int) -> int:
     """-1, 0 or 1 as the tap's reading lies before, in or after its piece."""
     piece, clock, ring = w.piece[tap], w.clock[tap], len(w.steps) - 1
@@ -166,7 +169,7 @@ def _read_past(model: Any, w: Work) -> bool:
     return outside
 
 
-@helper
+@inlined
 def _rates(model: Any, w: Work, stage: int) -> None:
     if _read_past(model, w):
         w.counts[STRAYED] = 1
@@ -293,7 +296,7 @@ def _begin(model: Any, w: Work, afresh: bool) -> None:
         w.slopes[0, state] = w.slopes[6, state]
 
 
-@helper
+@inlined
 def _fault(w: Work, h: float) -> int:
     """Whether, at `trial`, a tap asks for the future or a state is below its floor."""
     time = len(w.y) - 1
@@ -331,7 +334,8 @@ def advance(model: Any, w: Work, generations: int, tries: int) -> int:
         crossing = _crossing(model, w, theta) if counts[STRAYED] else np.inf
         jumps = jump <= t + h and crossing >= theta
         theta = min(theta, crossing)
-        _look(model, w, theta)
+        if theta < 1 or counts[STRAYED]:
+            _look(model, w, theta)
         fault = _fault(w, h)
         if fault and t < w.times[len(w.times) - 1]:
             if h < LOCATED * t or h < 1e-200:

@@ -99,12 +99,17 @@ def jit(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
+def jit_with(**options: Any) -> Callable[[F], F]:
+    """`jit` with some of numba's options."""
+    return lambda function: jit(function, **options)
+
+
 def pointer(function: Callable[..., Any], signature: str) -> Any:
     """Compile a C function; its `ctypes` can be handed to a loop that is compiled only once."""
     from numba.core.ccallback import CFunc
     from numba.core.sigutils import normalize_signature
 
-    compiled = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
+    compiled: Any = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
     with suppress(OSError):
         compiled._cache = _cache_for(function)
     compiled.compile()

@@ -22,6 +22,8 @@ ENDLESS = 1e80
 """A delay this long is the work of `LEAST_MORTALITY`: juveniles pile up for ever."""
 ROUNDING = 1e-13
 SLOPE_STEP = 1e-6
+BLOCK = 80_000
+"""Matrix entries scanned at once."""
 
 
 class _Balance:
@@ -40,7 +42,7 @@ class _Balance:
 
     def log_adults(self, x: Floats, cells: Ints) -> Floats:
         """The scale is finest at the top, where the adults act."""
-        return self.top[cells] - np.expm1((2 - x) * np.log1p(self.depth[cells]))
+        return np.asarray(self.top[cells] - np.expm1((2 - x) * np.log1p(self.depth[cells])))
 
     def value(self, x: Floats, cells: Ints) -> Floats:
         x, cells = np.broadcast_arrays(x, cells)
@@ -56,7 +58,7 @@ class _Balance:
         return rise / (2 * SLOPE_STEP)
 
     def noise(self, x: Floats, cells: Ints) -> Floats:
-        return ROUNDING * (1 + np.abs(self.log_adults(x, cells)))
+        return np.asarray(ROUNDING * (1 + np.abs(self.log_adults(x, cells))))
 
 
 def equilibria(rates: Rates, thorough: bool) -> Roots:
@@ -75,7 +77,7 @@ def equilibria(rates: Rates, thorough: bool) -> Roots:
     failed = np.zeros(count, dtype=bool)
     failed[sought[lost]] = failed[cell[np.isnan(x).any(axis=0)]] = True
     order = np.lexsort((adults, cell))
-    order = order[(tau < ENDLESS).all(axis=0)[order]]
+    order = order[tau.max(axis=0)[order] < ENDLESS]
     fate = np.where(settled, Fate.UNBOUNDED, Fate.EXTINCT).astype(np.intp)
     return Roots(cell[order], x[:, order], np.full((count, 2), np.nan), failed, fate, True)
 
@@ -99,7 +101,9 @@ def _log_adults(rates: Rates, thorough: bool) -> tuple[Ints, Floats, Ints]:
     others = _Balance(rates.take(rest), single[rest])
     grid = np.linspace(1, 2, THOROUGH_POINTS if thorough else SCAN_POINTS)
     cells = np.arange(len(rest))
-    blocks = np.array_split(cells, len(rest) * len(grid) // 20_000 + 1)
+    blocks = np.array_split(
+        cells, min(len(rest), len(rest) * len(grid) * len(rates.h) ** 2 // BLOCK + 1)
+    )
     found = scan(others, grid, np.vstack([others.value(grid, each[:, None]) for each in blocks]))
     logs = np.append(curve.log_adults(root, one), others.log_adults(found.x[0], found.cell))
     lost = found.failed | (np.bincount(found.cell, minlength=len(rest)) == 0)

@@ -82,7 +82,7 @@ def problem(
     by_type = np.hstack([rates.h, rates.alpha, rates.d, rates.beta[..., 0]])
     frequency = 2 * np.pi / settlement.season_period
 
-    # Juveniles are a difference of gains and losses, so their error is set by the flow through them.
+    # Juveniles are a difference of gains and losses, so the flow through them sets their error.
     flow = np.maximum(supply, earlier) / (mu + rates.h)[:, 0]
     # An error in a clock, or in alpha times the exposure, is a relative error in maturation.
     exposure = 1 / max(rates.alpha.max(), NEGLIGIBLE)

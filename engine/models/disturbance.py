@@ -20,7 +20,7 @@ import numpy as np
 
 from engine.arrays import Complexes, Floats, Ints
 from engine.delays.contour import LARGEST_EXPONENT, Characteristic
-from engine.delays.matrices import determinant, identity_minus
+from engine.delays.matrices import determinant
 from engine.models.rates import Rates
 
 SERIES_BELOW = 1e-4
@@ -54,12 +54,24 @@ class Disturbance(Characteristic):
         self.lag, self.span = self.tau.max(axis=0), self.tau.sum(axis=0)
         self.rate = rates.d_a + rates.h.max(axis=0)
 
+    def first_line(self) -> Floats:
+        """Where survival is tiny the roots lie far left: about where the bound on K comes to 1."""
+        usual = super().first_line()
+        cells, height = np.arange(len(usual)), 3 * self.unit
+        line = usual
+        for _ in range(3):
+            gain = np.diagonal(self.bound(line, height, cells)).T
+            # The bound goes as M exp(-L tau), whose logarithm is known even where it underflows.
+            carried = self.maturing + self._delayed(line + self.mu, cells).real
+            level = np.log(self.supply * gain / carried) / self.tau - self.mu
+            line = np.fmin(np.fmax(np.fmax.reduce(level), -self.d_a / 2), usual)
+        return line
+
     def _delayed(self, shifted: Complexes | Floats, cell: Ints) -> Complexes:
         """M exp(-L tau), from L + mu. M alone can underflow where the product matters."""
         exponent = shifted * -self.tau.take(cell, 1)
         np.minimum(exponent.real, LARGEST_EXPONENT, out=exponent.real)
-        delayed: Complexes = self.supply.take(cell, 1) * np.exp(exponent)
-        return delayed
+        return np.asarray(self.supply.take(cell, 1) * np.exp(exponent))
 
     def value(self, at: Complexes, cell: Ints) -> Complexes:
         factors = self.factors(at + OFF_AXIS, cell).prod(axis=0)
@@ -76,15 +88,18 @@ class Disturbance(Characteristic):
             z = at[small] * tau
             w[:, small] = maturing[:, small] * tau * (1 - z / 2 + z * z / 6)
 
-        crowding = self.crowding.take(cell, 2)
+        crowding: Floats | Complexes = self.crowding.take(cell, 2)
+        effect: Floats | Complexes
         if self.cancelling:
             effect = self.net_effect.take(cell, 1)
         else:
             crowding = crowding * (shifted if self.conserving else mu)[:, None] * (1 / shifted)
             effect = self.alpha.take(cell, 1) - (crowding * self.thinning.take(cell, 1)).sum(axis=1)
         through_adults = effect * (1 / (at + self.d_a[cell]))
-        gain: Complexes = (crowding - through_adults[:, None]) * w
-        return identity_minus(gain)
+        complement: Complexes = (through_adults[:, None] - crowding) * w
+        for row in range(self.rows):
+            complement[row, row] += 1
+        return complement
 
     def bound(self, line: Floats, height: Floats, cell: Ints) -> Floats:
         mu, crowding, square = self.mu.take(cell, 1), self.crowding.take(cell, 2), height * height

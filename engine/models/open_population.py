@@ -118,7 +118,7 @@ class OpenPopulation(DelaySystem):
 
     def roots(self, values: Values, thorough: bool) -> Roots:
         found = equilibria(self.rates(values), thorough)
-        void = (self._by_type(self._table(values))[:, 0] < -FRACTION_TOLERANCE).any(axis=0)
+        void = self._by_type(self._table(values))[:, 0].min(axis=0) < -FRACTION_TOLERANCE
         kept = ~void[found.cell]
         return replace(found, cell=found.cell[kept], x=found.x[:, kept], failed=found.failed | void)
 
@@ -154,7 +154,7 @@ class OpenPopulation(DelaySystem):
         x = np.where(negative[:, None], x, np.maximum(x, 0))
         message = ""
         if negative.any():
-            names = " and ".join(self.states[row].name for row in np.flatnonzero(negative))
+            names = " and ".join(self.states[row].name for row in np.flatnonzero(negative).tolist())
             cause = "The printed form does not conserve individuals"
             message = f"{'Accuracy was lost' if self.conserving else cause}: {names} fell below 0."
         if found.status != stepping.FINISHED:

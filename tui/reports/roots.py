@@ -21,7 +21,7 @@ MARGIN = 0.12
 
 
 def roots_report(found: Equilibria) -> Report:
-    """The equilibrium that decides the regime comes first. An empty state is shown only if alone."""
+    """The equilibrium that decides the regime comes first. Zero is shown only if alone."""
     model = found.model
     points = sorted(found.positive or found.points, key=lambda each: each is not found.chosen)
     spectra = [each.eigenvalues[~np.isnan(each.eigenvalues)] for each in points]
