@@ -34,6 +34,8 @@ CLEAR = 1e3
 UNDERFLOW = 1e-100
 PLAUSIBLE = (1e-30, 1e30)
 """Outside these sizes, infinities and stretches of zeros are the work of floating point."""
+FAR = 1e6
+"""Growth counts as unbounded only if the function has a value this far out."""
 EDGE = 0.9
 """Where the function ends, it may be about to reach zero if its last value fell by this factor."""
 
@@ -75,7 +77,7 @@ class _Scan:
         self.found: list[tuple[Ints, Floats]] = []
         self.continuum = np.full((self.count, 2), np.nan)
         self.failed = np.zeros(self.count, dtype=bool)
-        self.jumps = np.zeros(self.count, dtype=bool)
+        self.poles = np.zeros(self.count, dtype=bool)
 
     def roots(self) -> Roots:
         cells: Ints = np.arange(self.count)
@@ -135,7 +137,7 @@ class _Scan:
         unsure = np.flatnonzero(~real & (abs(left) <= nearer))
         noise = self.curve.noise(root[unsure], owner[unsure])
         real[unsure] = (abs(left[unsure]) <= CLOSED * noise) & np.isfinite(noise)
-        self.jumps[owner[~pole & ~real]] = True
+        self.poles[owner[pole]] = True
         return row[real], at[real], at[real] + 1, root[real]
 
     def zeros(
@@ -204,14 +206,14 @@ class _Scan:
         return cell[keep], root[keep]
 
     def fates(self, with_roots: Ints) -> Ints:
-        """Without a root, the sign of the function decides, unless it jumps across zero."""
+        """Without a root, the function's sign decides, unless it jumps across zero or ends."""
         fate = np.full(self.count, Fate.UNKNOWN, dtype=np.intp)
         rootless = np.flatnonzero(np.bincount(with_roots, minlength=self.count) == 0)
         g = self.values[rootless]
         grows, shrinks = (g > 0).any(axis=1), (g < 0).any(axis=1)
-        fate[rootless[shrinks]] = Fate.EXTINCT
-        fate[rootless[grows]] = Fate.UNBOUNDED
-        fate[self.jumps] = Fate.UNKNOWN
+        goes_on = (g[:, self.grid >= min(self.grid[-1], FAR)] > 0).any(axis=1)
+        fate[rootless[shrinks & ~grows]] = Fate.EXTINCT
+        fate[rootless[(goes_on & ~shrinks) | (grows & self.poles[rootless])]] = Fate.UNBOUNDED
         self.failed[rootless[np.isnan(g).all(axis=1)]] = True
         return fate
 

@@ -100,7 +100,7 @@ def test_a_continuum_is_named_and_not_listed(one_state):
 
 
 def test_what_cannot_be_told_is_said(one_state):
-    for rate in ("sin(x)", "sqrt(-1 - x)", "ifelse(x < 2, 1, -1)"):
+    for rate in ("sin(x)", "sqrt(-1 - x)", "ifelse(x < 2, 1, -1)", "1 + sqrt(4 - x)"):
         assert engine.find_equilibria(one_state(rate)).regime == "failed"
 
 
