@@ -27,7 +27,7 @@ def bounds(m: Floats, k: Floats, depth: float) -> tuple[Floats, Floats]:
 
 def log_ways(n: Floats, k: Floats) -> Floats:
     """The logarithm of Gamma(k + n) / (Gamma(k) * n!)."""
-    ways = _log_peak(n, k) + k * np.log1p(n / k) + n * np.log1p(k / n)
+    ways = log_peak(n, k) + k * np.log1p(n / k) + n * np.log1p(k / n)
     return np.where(n == 0, 0.0, ways)
 
 
@@ -38,11 +38,26 @@ def log_odds(n: Floats, m: Floats, k: Floats) -> Floats:
     return odds
 
 
-def log_bell(n: Floats, m: Floats, k: Floats) -> Floats:
-    """The log probability in saddle-point form, for large m and k."""
+def log_peak(n: Floats, k: Floats) -> Floats:
+    """The log probability of a count n where the mean is n too."""
+    errors = _stirling_error(n + k) - _stirling_error(k) - _stirling_error(n)
+    return np.where(n == 0, 0.0, errors - 0.5 * (np.log(2 * np.pi * n) + np.log1p(n / k)))
+
+
+def log_fall(n: Floats, m: Floats, k: Floats) -> Floats:
+    """What `log_peak` lacks of the log probability: the saddle-point form, for large m and k."""
     gap = (n - m) / (k + m)
-    bell = _log_peak(n, k) + k * np.log1p(gap) + n * np.log1p(-gap * k / n)
-    return np.where(n == 0, -k * np.log1p(m / k), bell)
+    return k * np.log1p(gap) + np.where(n == 0, 0.0, n * np.log1p(-gap * k / n))
+
+
+def log_gamma(x: Floats) -> Floats:
+    return _stirling_error(x) + (x - 0.5) * np.log(x) - x + 0.5 * math.log(2 * math.pi)
+
+
+def log_moment(k: Floats, power: Floats) -> Floats:
+    """The logarithm of E[x^power], for a gamma distribution of shape k and mean 1."""
+    errors = _stirling_error(k + power) - _stirling_error(k)
+    return errors + (k + power - 0.5) * np.log1p(power / k) - power
 
 
 def score(n: Floats, m: Floats, k: Floats, order: int) -> Floats:
@@ -58,18 +73,19 @@ def score(n: Floats, m: Floats, k: Floats, order: int) -> Floats:
     return now
 
 
-def _log_peak(n: Floats, k: Floats) -> Floats:
-    """The log probability of a count n where the mean is n too."""
-    errors = _stirling_error(n + k) - _stirling_error(k) - _stirling_error(n)
-    return errors - 0.5 * (np.log(2 * np.pi * n) + np.log1p(n / k))
-
-
 def _stirling_error(x: Floats) -> Floats:
-    """log(x!) less Stirling's approximation of it."""
-    y = 1 / (x * x)
-    error = (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188)))) / x
-    small = (x < STIRLING_FROM) & (x > 0)
-    near = x[small]
-    gammas = np.fromiter(map(math.lgamma, near.tolist()), float, near.size)
-    error[small] = gammas - (near - 0.5) * np.log(near) + near - 0.5 * math.log(2 * math.pi)
+    """log(x!) less Stirling's approximation of it. A small x is reached by recurrence."""
+    error = _stirling_series(x)
+    small = x < STIRLING_FROM
+    if small.any():
+        near = x[small]
+        up = near + STIRLING_FROM
+        rising = (near + np.arange(1, STIRLING_FROM)[:, None]).prod(axis=0)
+        shift = (up - 0.5) * np.log(up) - (near + 0.5) * np.log(near) - np.log(rising)
+        error[small] = _stirling_series(up) + shift - STIRLING_FROM
     return error
+
+
+def _stirling_series(x: Floats) -> Floats:
+    y = 1 / (x * x)
+    return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188)))) / x

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Ints
 from engine.scale.counts import POISSON_K
-from engine.scale.summation import Rule, Rules, summed
+from engine.scale.sampling import Rule, Rules
+from engine.scale.summation import summed
+
+REMEMBERED = 1 << 16
+"""The most values in a result that is kept for the next call."""
 
 
 def expectation(
@@ -19,8 +24,21 @@ def expectation(
     The count n is negative binomial, or Poisson where k is infinite. `mean`, `k` and the arguments
     broadcast. The result is NaN where the average does not exist or could not be found.
     """
-    m, clump = np.broadcast_arrays(np.asarray(mean, float), np.minimum(k, POISSON_K))
-    given = np.broadcast_arrays(*(np.asarray(each, float) for each in arguments))
+    inputs = [np.asarray(each, float) for each in (mean, k, *arguments)]
+    if inputs[0].size > inputs[1].size and math.prod(each.size for each in inputs) <= REMEMBERED:
+        return _remembered(rule, order, *((each.tobytes(), each.shape) for each in inputs)).copy()
+    return _expectation(rule, order, *inputs)
+
+
+@lru_cache(maxsize=64)
+def _remembered(rule: Rule, order: int, *inputs: tuple[bytes, tuple[int, ...]]) -> Floats:
+    """A scan along the mean comes again for each value of a parameter outside the average."""
+    return _expectation(rule, order, *(np.frombuffer(raw).reshape(shape) for raw, shape in inputs))
+
+
+def _expectation(rule: Rule, order: int, mean: Floats, k: Floats, *arguments: Floats) -> Floats:
+    m, clump = np.broadcast_arrays(mean, np.minimum(k, POISSON_K))
+    given = np.broadcast_arrays(*arguments)
     sets = given[0].shape if given else ()
     shape = np.broadcast_shapes(m.shape, sets)
     if not math.prod(shape):

@@ -20,7 +20,7 @@ LEVELS = 1000
 CONTINUOUS_FROM = 50
 """From this level on, a panel's rule is Lobatto's for an integral, to rounding."""
 
-DEVIATIONS = 5.0
+DEVIATIONS = 4.0
 """The widest panel, in standard deviations, that sums a bell curve to rounding."""
 
 RESOLVED = 1e-11

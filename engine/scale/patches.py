@@ -17,7 +17,7 @@ from engine.model.codegen import Function
 from engine.model.model import Model
 from engine.progress import Progress, part, silent
 from engine.scale.rules import EXACT, MEAN_FIELD, LocalRule, local_rules, under
-from engine.scale.summation import Rules
+from engine.scale.sampling import Rules
 
 PATCHES = 10_000
 DRAWS = 100

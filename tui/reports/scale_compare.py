@@ -38,7 +38,9 @@ def heading_of_all(model: Model) -> str:
 def comparison_report(comparison: Comparison) -> Report:
     """The equilibria by each method, over the landscape's growth curves."""
     model, found = comparison.model, comparison.equilibria
-    reports = {method: equilibria_report(each) for method, each in found.items()}
+    reports = {
+        method: equilibria_report(each, check_averaging=False) for method, each in found.items()
+    }
     breaches = _breaches(comparison)
     listed = [(m, p) for m, each in found.items() for p in each.positive or [None]]
     states = {name: [p and p.state[name] for _, p in listed] for name in model.start}

@@ -32,10 +32,10 @@ def named_numbers(flag: str, texts: Sequence[str]) -> dict[str, float]:
     for item in listed(texts):
         name, _, value = (part.strip() for part in item.rpartition("="))
         if not name:
-            raise InputError(f"{flag} takes SCALE=NUMBER, not {item[:60]!r}")
+            raise InputError(f"write {flag} as SCALE=NUMBER, not {item[:60]!r}")
         if name in found:
-            raise InputError(f"{flag} names {name} twice")
-        found[name] = to_number(value, f"{flag} {name}")
+            raise InputError(f"the scale {name} is given twice")
+        found[name] = to_number(value, f"the value for {name}")
     return found
 
 

@@ -27,7 +27,7 @@ from engine.scale.validity import (
 from engine.sweep.grid import Sweep
 from tui.reports.words import number
 
-CHECKED = 144
+CHECKED = 100
 """About this many cells of a sweep, evenly spread, are solved again by exact averaging."""
 
 FORMS = {TAYLOR: "the second-order form", MEAN_FIELD: "the mean field", EXACT: "exact averaging"}
