@@ -11,12 +11,16 @@ from engine.analysis.stability import Regime
 from engine.chart import Chart
 from engine.model.model import Model
 from tui.reports.report import Report, Table, merged
+from tui.reports.scale_warnings import equilibria_warnings
 from tui.reports.words import assignments, duration, heading, number
 
 MOST_STATES_NAMED = 3
 
 
-def equilibria_report(found: Equilibria, charts: Sequence[Chart] = ()) -> Report:
+def equilibria_report(
+    found: Equilibria, charts: Sequence[Chart] = (), check_averaging: bool = True
+) -> Report:
+    """Checking an approximate average solves the model again, exactly."""
     model = found.model
     states = {name: [each.state[name] for each in found] for name in model.start}
     outputs = {
@@ -54,7 +58,7 @@ def equilibria_report(found: Equilibria, charts: Sequence[Chart] = ()) -> Report
         tables=[Table(merged(states, outputs, fixed=shown))] if found else [],
         charts=charts,
         sentences=[verdict(found)],
-        warnings=found.notes,
+        warnings=[*found.notes, *(equilibria_warnings(found) if check_averaging else ())],
         provenance=model.record(),
     )
 

@@ -14,6 +14,7 @@ from engine.model.model import Model
 from engine.model.parts import reciprocal
 from engine.sweep.grid import Sweep
 from tui.reports.report import Column, Report, Table, merged
+from tui.reports.scale_warnings import sweep_warnings
 from tui.reports.words import heading, number, with_unit
 
 MEANINGS = {
@@ -57,7 +58,7 @@ def sweep_report(sweep: Sweep) -> Report:
         tables=[Table(summary)],
         charts=[stability_map(sweep)] if sweep.y else _profiles(sweep),
         sentences=[_summary(sweep) if sweep.y else _stretches(sweep)],
-        warnings=_warnings(sweep),
+        warnings=[*_warnings(sweep), *sweep_warnings(sweep)],
         provenance=sweep.model.record() | {"axes": [str(each) for each in axes]},
     )
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 import engine
-from tui.app.jobs import Lane, explain
+from engine.model.definitions import AVERAGING
+from tui.app.jobs import Job, Lane, explain
 from tui.app.session import Session
 from tui.app.widgets.chrome import Said
 from tui.app.widgets.rows import Rows, clicks, fitted
@@ -23,9 +24,15 @@ if TYPE_CHECKING:
 Judged = tuple["Found", Sequence[Said]]
 
 
-def _judge(model: Model) -> Judged:
+def _judge(model: Model, job: Job[Judged]) -> Judged:
     found = engine.find_equilibria(model)
-    report = equilibria_report(found)
+    if AVERAGING in model.choices:  # The verdict does not wait for the check of its averaging.
+        job.show(_said(found, check_averaging=False))
+    return _said(found, check_averaging=True)
+
+
+def _said(found: Found, check_averaging: bool) -> Judged:
+    report = equilibria_report(found, check_averaging=check_averaging)
     return found, [
         *map(Said, report.sentences),
         *(Said(each, "warning") for each in report.warnings),
@@ -53,7 +60,7 @@ class Equilibria(Rows):
         scene = self._session.scene
         if again or scene.key() != self._asked:
             self._asked = scene.key()
-            self.lane.start(lambda job: _judge(scene.model))
+            self.lane.start(lambda job: _judge(scene.model, job))
 
     def cancel(self) -> bool:
         if busy := self.lane.busy:
@@ -62,7 +69,8 @@ class Equilibria(Rows):
         return busy
 
     def _progressed(self) -> None:
-        if self.lane.busy:  # The search is slow, so the old answer must not pass for the new one.
+        # The search is slow, so the old answer must not pass for the new one.
+        if self.lane.job and not self.lane.job.shown:
             self._show(None, [Said("Looking for the equilibria…")])
 
     def _deliver(self, judged: Judged) -> None:
