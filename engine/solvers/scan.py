@@ -211,9 +211,9 @@ class _Scan:
         rootless = np.flatnonzero(np.bincount(with_roots, minlength=self.count) == 0)
         g = self.values[rootless]
         grows, shrinks = (g > 0).any(axis=1), (g < 0).any(axis=1)
-        goes_on = (g[:, self.grid >= min(self.grid[-1], FAR)] > 0).any(axis=1)
+        goes_on = (g[:, self.grid >= min(self.grid[-1], FAR)] >= 0).any(axis=1)
         fate[rootless[shrinks & ~grows]] = Fate.EXTINCT
-        fate[rootless[(goes_on & ~shrinks) | (grows & self.poles[rootless])]] = Fate.UNBOUNDED
+        fate[rootless[grows & ((goes_on & ~shrinks) | self.poles[rootless])]] = Fate.UNBOUNDED
         self.failed[rootless[np.isnan(g).all(axis=1)]] = True
         return fate
 
