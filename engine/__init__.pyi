@@ -20,6 +20,8 @@ from .fitting.results import Estimate as Estimate
 from .fitting.survey import simulate_survey as simulate_survey
 from .fitting.tables import ReadOptions as ReadOptions
 from .fitting.tables import read_table as read_table
+from .longrun.bifurcation import find_bifurcations as find_bifurcations
+from .longrun.boundaries import trace_boundaries as trace_boundaries
 from .model.axis import Axis as Axis
 from .model.files import load_model as load_model
 from .model.files import parse_model as parse_model

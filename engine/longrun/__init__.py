@@ -1,0 +1,1 @@
+"""Where a population ends up: bifurcations, orbits, basins, shocks and noise."""
