@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.fitting.quality_models import Design, Events, describe
+from engine.fitting.quality_models import Design, Events, curve_at, describe
 from engine.fitting.results import Estimate, FittedModel
 from engine.fitting.solver import BATCH_VALUES, Problem
 from engine.progress import Progress, part
 
 # A model this far behind in AIC has next to no chance of coming first in a resample.
 CONTENDING = 10.0
+SITES_AVERAGED = 50
 HOMOGENEOUS_STARTS = np.array([[alpha, beta] for alpha in (0, 1.0) for beta in (0, 1, 3)])
 
 
@@ -35,7 +36,7 @@ class Approach:
 
 @dataclass(frozen=True, eq=False)
 class Resamples:
-    """Bootstrap draws of the `units` that events belong to, the same each time they are asked for."""
+    """Bootstrap draws of the `units` that events belong to, the same at each asking."""
 
     units: Ints
     seeds: Ints
@@ -100,6 +101,22 @@ def compare(
             part(progress, 0.98, 1),
         ),
     )
+
+
+def unlinked_beta(events: Events, whole: Approach, pooled: Approach) -> float:
+    """The pooled beta to expect if the same settlers had come to sites regardless of quality.
+
+    It is below the mean beta even so, since the poorest sites have few survivors to speak for them.
+    """
+    shares = (np.arange(SITES_AVERAGED) + 0.5) / SITES_AVERAGED
+    density, theta = events.settlers / events.area, whole.model.optimum.theta
+    curves = (curve_at(whole.design, theta, e)(density) for e in np.quantile(events.e, shares))
+    expected = replace(
+        events,
+        recruits=events.area * sum(np.nan_to_num(curve) for curve in curves) / SITES_AVERAGED,
+    )
+    optimum = pooled.design.fit(expected, HOMOGENEOUS_STARTS)
+    return float(pooled.design.rates(optimum.theta[None], events.e[:1])[1].item())
 
 
 def _grouped(events: Events, membership: Ints, weights: Floats) -> tuple[Floats, Floats, Floats]:

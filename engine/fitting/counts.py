@@ -71,7 +71,8 @@ def fit_counts(
     `frequencies` says how many times each count was seen, for data that are already tallied.
     """
     column = as_column(counts, "counts").non_negative().whole()
-    labels, codes = ([], np.zeros(len(column), np.intp))
+    labels: list[str] = []
+    codes = np.zeros(len(column), np.intp)
     if groups is not None:
         labels, codes = as_codes(groups, "groups", column)
     if frequencies is not None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Ints
 from engine.errors import InputError, unknown_name
-from engine.fitting.approaches import Approach, Resamples, compare
+from engine.fitting.approaches import Approach, Resamples, compare, unlinked_beta
 from engine.fitting.cohorts import Cohorts, check_cohorts, check_interval
 from engine.fitting.columns import Numbers, as_codes
 from engine.fitting.components import Component, variance_components
@@ -39,8 +39,9 @@ class CrypticFit:
     """`models` are the 28, best first by AIC, and `designs` gives the forms of each by name.
 
     `heterogeneous` averages `alpha` and `beta`, the rates of each event. `pooled` is one curve
-    through all events, and `aggregated` one through groups of them, ranked by E. `correlation`
-    is that of settlement with quality, which is minus the rate that is `varying`: beta, or else
+    through all events, and `aggregated` one through groups of them, ranked by E.
+    `unlinked_beta` is what `pooled` would give if settlement ignored quality. `correlation` is
+    that of settlement with quality, which is minus the rate that is `varying`: beta, or else
     alpha. `resampled` says what the bootstrap drew.
     """
 
@@ -53,6 +54,7 @@ class CrypticFit:
     heterogeneous: Approach
     pooled: Approach
     aggregated: Approach
+    unlinked_beta: float
     varying: str | None
     correlation: Significance | None
     factors: tuple[str, ...]
@@ -69,7 +71,7 @@ class CrypticFit:
         return self.heterogeneous, self.pooled, self.aggregated
 
     def hidden(self, approach: Approach) -> Estimate:
-        """The share of the heterogeneous beta that another approach misses; NaN if there is none."""
+        """The share of the heterogeneous beta that another approach misses, if it is positive."""
         whole = self.heterogeneous
         if whole.beta.estimate <= 0:
             return Estimate(np.nan)
@@ -155,6 +157,7 @@ def fit_cryptic(
         heterogeneous=whole,
         pooled=pooled,
         aggregated=aggregated,
+        unlinked_beta=unlinked_beta(events, whole, pooled),
         varying=varying,
         correlation=_correlation(cohorts.density, -rate) if varying else None,
         factors=tuple(factors),

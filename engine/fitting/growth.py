@@ -103,8 +103,10 @@ def census_growth(times: Numbers, counts: Numbers) -> Growth:
     repeated = when.values[1:][np.diff(when.values) == 0]
     if len(repeated):
         raise InputError(
-            f"column {when.name!r} repeats a time in {name_rows(when.rows[when.values == repeated[0]])}. "
-            "A series has one count at each time; pick one series with --where, or split them with --by"
+            f"column {when.name!r} repeats a time in "
+            f"{name_rows(when.rows[when.values == repeated[0]])}. "
+            "A series has one count at each time; pick one series with --where, or split them with "
+            "--by"
         )
     many.refuse(
         many.values == 0,

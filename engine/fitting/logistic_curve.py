@@ -20,7 +20,7 @@ def fit_logistic_curve(growth: Growth) -> FittedModel:
 
     def mean(p: Values, t: Floats) -> Floats:
         decay = np.exp(-p["r"] * (t - first))
-        return 1 / (decay / p["N0"] + (1 - decay) / p.get("K", np.inf))
+        return np.asarray(1 / (decay / p["N0"] + (1 - decay) / p.get("K", np.inf)))
 
     rate = Unknown.positive("r", 1 / span).within(1e-4 / span, 50 / growth.intervals.min())
     start = replace(Unknown.positive("N0", most), low=-60.0)

@@ -72,9 +72,14 @@ def model_file(
     return "\n".join(filter(None, parts))
 
 
+def has_clumping(model: Model) -> bool:
+    """Whether a model's k is that of patches, and not, say, a carrying capacity."""
+    return "averaging" in model.choices and "k" in model.values
+
+
 def with_clumping(model: Model, k: float) -> Model:
     """A model that averages over patches, with a fitted k in place of its own."""
-    if "averaging" not in model.choices or "k" not in model.values:
+    if not has_clumping(model):
         raise InputError(
             f"{model.name} has no negative binomial k; apply it to a model that averages over "
             "patches, such as patchy-ricker or wrasse-detection"

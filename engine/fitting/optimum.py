@@ -209,4 +209,4 @@ def _next_reach(inner: Floats, outer: Floats, cutoff: float, turn: int) -> Float
         # A secant alone can creep along a bent profile, so every third turn keeps off the ends.
         margin = 0.25 if turn % 3 == 2 and turn > 3 else 1e-4
         share = np.where(np.isfinite(high), np.clip(share, margin, 1 - margin), 0.5)
-        return np.where(np.isfinite(far), near + share * (far - near), outward)
+        return np.asarray(np.where(np.isfinite(far), near + share * (far - near), outward))

@@ -1,4 +1,4 @@
-"""What a fit implies for a population: its model, its equilibrium, and the odds that it is stable."""
+"""What a fit implies for a population: its model, its equilibrium, and its odds of stability."""
 
 from __future__ import annotations
 
@@ -209,7 +209,7 @@ def _from_census(fit: CensusFit, name: str | None, source: str) -> Population:
     r = chosen.values["r"]
     axes = [f"r={rounded(min(r, 0.05 / step)):g}:{rounded(max(3 / step, 2 * r)):g}"]
     top |= {
-        "about": f"One step is {step:.4g} in the time of the census, which ended at the start value.",
+        "about": f"One step is {step:.4g} in the time of the census. It starts at the last count.",
         "time": "discrete",
         "axes": axes + [key for key in parameters if key != "r"][-1:],
         "until": 50,

@@ -9,10 +9,13 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.errors import InputError, unknown_name
 from engine.fitting.curves import mean_survival
+from engine.fitting.environment import LOG_OFFSET
 from engine.fitting.results import generator
 from engine.limits import check_points
 
-LINKS = {"positive": 0.3, "zero": 0.0, "negative": -0.3}
+# Unequal sites hide some density dependence with no link at all, so reversing the bias takes a
+# stronger link than making it.
+LINKS = {"positive": 0.3, "zero": 0.0, "negative": -0.6}
 MOST_LINK = 2.0
 # As in the field study: the range of E, and a survey of 3 pulses that reached half of the reefs
 # only from the second on, which makes 480 events on 192 reefs.
@@ -22,15 +25,17 @@ MEAN_DENSITY, CLUMPING = 0.3, 3.0
 # How often a reef keeps its own E from one pulse to the next; the paper found little constancy.
 REEF_CONSTANCY = 0.4
 # The typical level of each habitat variable, and the correlation of its logarithm with E.
-HABITAT = {"conspecifics": 0.6, "competitors": 2.0, "predators": 0.8, "refuge": 3.0}
-HABITAT_CORRELATION = 0.9
+HABITAT = {"conspecifics": 1.2, "competitors": 2.5, "predators": 1.5, "refuge": 4.0}
+LOADING = 0.75
+# The spreads of noise that give the substrate and the other variables that correlation.
+SUBSTRATE_NOISE, HABITAT_NOISE = 0.6, 0.74
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Settlement events, counted on reefs of one `area`. `e`, `alpha` and `beta` are the truth.
 
-    `habitat` holds noisy measures of E, such as a diver would record.
+    `habitat` is what a diver would record: its first principal component is close to E.
     """
 
     reef: Ints
@@ -88,13 +93,7 @@ def simulate_survey(
     beta = beta0 / (1 + beta_e * e)
     crowding = beta * interval * mean_survival(np.array(alpha * interval)) * settlers / area
     recruits = random.binomial(settlers, np.exp(-alpha * interval) / (1 + crowding))
-
-    def measure() -> Floats:
-        noise = np.sqrt(1 - HABITAT_CORRELATION**2) * random.normal(size=events)
-        return np.asarray(HABITAT_CORRELATION * e / (E_RANGE / np.sqrt(3)) + noise)
-
-    habitat = {name: (level * 10 ** (0.3 * measure())).round(3) for name, level in HABITAT.items()}
-    habitat["substrate"] = np.where(measure() > 0, 2.0, 1.0)
+    habitat = _habitat(e, random)
     return Survey(
         reef + 1,
         pulse + 1,
@@ -109,6 +108,21 @@ def simulate_survey(
         slope,
         seed,
     )
+
+
+def _habitat(e: Floats, random: np.random.Generator) -> dict[str, Floats]:
+    """Five variables whose noise cancels in their sum, as what a first component leaves does."""
+    signal = e / (E_RANGE / np.sqrt(3))
+    turf = np.where(signal + random.normal(0, SUBSTRATE_NOISE, len(e)) > 0, 1.0, -1.0)
+    noise = random.normal(0, HABITAT_NOISE, (len(HABITAT), len(e)))
+    standard = (
+        LOADING * signal + noise - noise.mean(axis=0) - (turf - LOADING * signal) / len(HABITAT)
+    )
+    measured = {
+        name: np.maximum(level * 10 ** (0.3 * z) - LOG_OFFSET, 0).round(3)
+        for (name, level), z in zip(HABITAT.items(), standard, strict=True)
+    }
+    return {**measured, "substrate": 1.5 + turf / 2}
 
 
 def _slope(link: str | float) -> float:

@@ -81,7 +81,7 @@ class Curve:
         """Starts (batch, unknowns) from values that broadcast together."""
         with np.errstate(all="ignore"):
             inner = [np.ravel(u.inner(np.asarray(values[u.name]))) for u in self.unknowns]
-        return np.nan_to_num(np.column_stack(np.broadcast_arrays(*inner)), nan=-REACH)
+        return np.asarray(np.nan_to_num(np.column_stack(np.broadcast_arrays(*inner)), nan=-REACH))
 
     @property
     def problem(self) -> Problem:

@@ -35,7 +35,7 @@ def preview(table: FieldTable) -> Report:
 
 
 @app.command(
-    epilog="Example: densdep fit recruitment reefs.csv --settlers settled --recruits survived --interval 90"
+    epilog="Example: densdep fit recruitment reefs.csv --settlers settled --recruits alive"
 )
 @reporting
 @reading

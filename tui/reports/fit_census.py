@@ -82,7 +82,7 @@ def census_report(fit: CensusFit, population: Population | None = None, unit: st
         charts=(
             _counts_chart(fit),
             _growth_chart(fit, shown),
-            parts.residual_chart(starts, shown, growth.times.name),
+            parts.residual_chart(starts, shown, Scale(growth.times.name)),
         ),
         sentences=[
             *_verdict(fit),
@@ -129,7 +129,8 @@ def _forecast_table(fit: CensusFit) -> Table:
 def _verdict(fit: CensusFit) -> list[str]:
     if fit.test is None:
         return [
-            "Density dependence was not tested: that takes six censuses, varying growth and a bootstrap."
+            "Density dependence was not tested: that takes six censuses, varying growth and a "
+            "bootstrap."
         ]
     found = f"(Dennis-Taper test, {p_value(fit.test)})"
     if fit.test.rejects:
@@ -155,7 +156,8 @@ def _growth_sentences(fit: CensusFit, unit: str) -> list[str]:
             f"; weighted by the length of the intervals it is {with_interval(growth.time_weighted)}"
         )
     ahead = (
-        f"Unchecked, the mean rate takes {number(growth.counts.values[-1])} to {number(plain.centre[-1])} "
+        f"Unchecked, the mean rate takes {number(growth.counts.values[-1])} to "
+        f"{number(plain.centre[-1])} "
         f"({number(plain.low[-1])} to {number(plain.high[-1])}) by {plain.times[-1]:.7g}."
     )
     return [said + ".", *([] if fit.test and fit.test.rejects else [ahead])]
@@ -192,7 +194,8 @@ def _model_sentences(fit: CensusFit, shown: FittedModel, population: Population)
     if fit.curve and "K" in fit.curve.parameters and fit.curve.r_squared >= GOOD_CURVE:
         found = fit.curve.parameters
         said.append(
-            f"A logistic curve through the counts has K = {with_interval(found['K'])} and r = {with_interval(found['r'])}."
+            f"A logistic curve through the counts has K = {with_interval(found['K'])} and r = "
+            f"{with_interval(found['r'])}."
         )
     return said
 
@@ -204,8 +207,8 @@ def _warnings(fit: CensusFit) -> list[str]:
     if not fit.used.all():
         said.append(
             f"The models and the test leave out {np.sum(~fit.used)} of {len(fit.used)} intervals, "
-            f"ending in {name_rows(fit.growth.times.rows[1:][~fit.used])}: across so long a gap the "
-            "count at its start does not govern growth."
+            f"ending in {name_rows(fit.growth.times.rows[1:][~fit.used])}: across so long a gap "
+            "the count at its start does not govern growth."
         )
     if fit.best.optimum.is_exact:
         said.append(

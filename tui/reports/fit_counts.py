@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from engine.chart import Bars, Chart, Line, Points, Scale
+from engine.chart import Bars, Chart, Layer, Line, Points, Scale
 from engine.fitting.model_text import changed_text, with_clumping
 from tui.reports import fit_parts as parts
 from tui.reports.fit_parts import number, p_value, with_interval
@@ -44,7 +44,7 @@ def counts_report(fit: CountFit) -> Report:
                 for key, value in row.items()
                 if key != "se" or not fit.groups
             }
-            for row in rows
+            for row in parts.shortened(rows, 4)
         ],
         "Negative binomial k, with its profile interval and P against Poisson",
     )
@@ -65,7 +65,7 @@ def counts_report(fit: CountFit) -> Report:
         "frequencies": Table(classes),
     }
     middles = edges + (width - 1) / 2
-    layers = [
+    layers: list[Layer] = [
         Bars(middles, classes["observed"], "observed", "muted"),
         Line(middles, classes["poisson"], "Poisson", 1, dashed=True),
     ]
@@ -80,7 +80,8 @@ def counts_report(fit: CountFit) -> Report:
     warnings = []
     if len(fit.counts) < FEWEST_PER_GROUP * max(1, len(fit.groups)):
         warnings.append(
-            f"With fewer than {FEWEST_PER_GROUP} counts for each mean, k tends to come out too high."
+            f"With fewer than {FEWEST_PER_GROUP} counts for each mean, k tends to come out too "
+            "high."
         )
     return Report(
         "Clumping", parts.table_of(rows), data, (table,), (chart,), _sentences(fit), warnings
@@ -101,16 +102,15 @@ def _data(fit: CountFit) -> dict[str, Any]:
 
 def _sentences(fit: CountFit) -> list[str]:
     within = " within groups" if fit.groups else ""
-    spread = f"The variance{within} is {number(fit.dispersion.statistic)} times the mean, {number(fit.mean)}."
+    ratio = number(fit.dispersion.statistic)
+    spread = f"The variance{within} is {ratio} times the mean, {number(fit.mean)}."
+    test, floor = f"{p_value(fit.test)} against Poisson", f"k is above {number(fit.k.low)}"
     if np.isinf(fit.k.estimate):
-        said = f"The counts are no more clumped than Poisson{within}; any k is above {number(fit.k.low)}."
+        said = f"The counts are no more clumped than Poisson{within}; {floor}, if finite."
     elif fit.test.rejects:
-        said = f"The counts are clumped{within} ({p_value(fit.test)} against Poisson): k = {with_interval(fit.k)}."
+        said = f"The counts are clumped{within} ({test}): k = {with_interval(fit.k)}."
     else:
-        said = (
-            f"The counts are not clearly more clumped than Poisson{within} ({p_value(fit.test)}); "
-            f"k is above {number(fit.k.low)}."
-        )
+        said = f"The counts are not clearly clumped{within} ({test}); {floor}."
     if fit.same_k is None:
         return [said, spread]
     same = "The groups differ in k" if fit.same_k.rejects else "One k will do for all groups"
@@ -147,7 +147,10 @@ def with_applied(report: Report, fit: CountFit, model: Model) -> Report:
                 "model_file": changed_text(applied, note),
             },
         },
-        tables=[*report.tables, parts.table_of(rows, f"{model.name} with this k")],
+        tables=[
+            *report.tables,
+            parts.table_of(parts.shortened(rows, 4), f"{model.name} with this k"),
+        ],
         sentences=[
             *report.sentences,
             f"With this k, {model.name} is {regime}, {ends} of the interval.",

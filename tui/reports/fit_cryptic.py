@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,12 +31,12 @@ def cryptic_report(
     """The first three charts are the paper's Figure 1 and the two parts of its Figure 2."""
     population = population or fitted_population(fit)
     environment, model = fit.environment, fit.heterogeneous.model
-    loadings = {
+    loadings: dict[str, Any] = {
         "variable": environment.names,
         "transform": environment.transforms,
         "loading": environment.loadings,
     }
-    components = [vars(component) for component in fit.components]
+    components = [asdict(component) for component in fit.components]
     data = {
         "models": [_model_data(fit, each) for each in fit.models],
         "best": fit.best.name,
@@ -50,6 +51,7 @@ def cryptic_report(
             }
             for each in fit.approaches
         },
+        "unlinked_beta": fit.unlinked_beta,
         "resampled": fit.resampled,
         "pca": {**loadings, "explained": environment.shares},
         "correlation": fit.correlation
@@ -70,9 +72,11 @@ def cryptic_report(
         title = (
             f"E is the first principal component, with {environment.shares[0]:.1%} of the variance"
         )
-        tables.append(Table(loadings, title))
+        tables.append(Table({**loadings, "loading": environment.loadings.round(3)}, title))
     if components:
-        tables.append(parts.table_of(components, f"Variance components of {fit.varying}"))
+        tables.append(
+            parts.table_of(parts.shortened(components), f"Variance components of {fit.varying}")
+        )
     return Report(
         title="Cryptic density dependence",
         rows=parts.estimate_rows(fit.models),
@@ -86,7 +90,7 @@ def cryptic_report(
             _estimates_chart(
                 "alpha", "Density-independent mortality", [a.alpha for a in fit.approaches]
             ),
-            parts.residual_chart(environment.scores, model, "E"),
+            parts.residual_chart(environment.scores, model, Scale("E")),
         ),
         sentences=[
             _verdict(fit),
@@ -156,8 +160,10 @@ def _verdict(fit: CrypticFit) -> str:
     if whole.beta.estimate <= 0:
         kind = "no" if whole.beta.estimate == 0 else "inverse"
         return (
-            f"With the quality of sites allowed for, there is {kind} density dependence, so none was "
-            f"hidden: beta is {with_interval(whole.beta)}, against {number(pooled.beta.estimate)} for "
+            f"With the quality of sites allowed for, there is {kind} density dependence, so none "
+            "was "
+            f"hidden: beta is {with_interval(whole.beta)}, against {number(pooled.beta.estimate)} "
+            "for "
             "one curve through all events."
         )
     hidden = fit.hidden(pooled)
@@ -167,7 +173,7 @@ def _verdict(fit: CrypticFit) -> str:
         f"{number(aggregated.beta.estimate)} for {aggregated.model.n} groups of them"
     )
     if fit.varying is None:
-        return f"No density dependence was hidden, since E makes no clear difference to survival: {numbers}."
+        return f"Nothing was hidden, since E makes no clear difference to survival: {numbers}."
     size, ends = (
         abs(hidden.estimate),
         sorted(np.sign(hidden.estimate) * np.array([hidden.low, hidden.high])),
@@ -192,7 +198,11 @@ def _details(fit: CrypticFit) -> list[str]:
             else "Settlement shows no clear link to quality"
         )
         said.append(
-            f"{lead}: its correlation with quality (low {fit.varying}) is {test.statistic:.2f}, {p_value(test)}."
+            f"{lead}: its correlation with quality (low {fit.varying}) is {test.statistic:.2f}, "
+            f"{p_value(test)}. "
+            f"With no such link, one curve would give a beta of {number(fit.unlinked_beta)}; its "
+            "gap "
+            "from the mean comes of averaging over unequal sites."
         )
     if fit.components:
         *named, rest = fit.components
@@ -201,9 +211,11 @@ def _details(fit: CrypticFit) -> list[str]:
             f"Of the variance in {fit.varying}, {shares}; {percent(rest.share)} is left over."
         )
     model = fit.heterogeneous.model
-    fitted = f"The heterogeneous model ({model.name}) explains {percent(max(model.r_squared, 0))} of the variation in recruits"
+    explained = percent(max(model.r_squared, 0))
+    fitted = f"The heterogeneous model explains {explained} of the variation in recruits"
     if refit := fit.without_zeros:
-        fitted += f", and {percent(max(refit.r_squared, 0))} without the {model.n - refit.n} events that had no settlers"
+        explained = percent(max(refit.r_squared, 0))
+        fitted += f", and {explained} without the {model.n - refit.n} events that had no settlers"
     return [*said, fitted + "."]
 
 
@@ -212,18 +224,22 @@ def _warnings(fit: CrypticFit) -> list[str]:
     if model is not fit.best:
         other = fit.designs[fit.best.name].curve
         said.append(
-            f"A {proper(other)} model ranks first, by {model.delta:.1f} in AIC. Its beta means something "
-            f"else, so the three estimates keep to one curve; see them on that one with --curve {other}."
+            f"A {proper(other)} model ranks first, by {model.delta:.1f} in AIC. Its beta means "
+            "something "
+            "else, so the three estimates keep to one curve; see them on that one with --curve "
+            f"{other}."
         )
     worst = np.sort(fit.beta)[::-1][: max(1, len(fit.beta) // 20)]
     if fit.beta.min() > 0 and worst.sum() > FRAGILE_SHARE * fit.beta.sum():
         said.append(
-            f"The mean of beta rests on {len(worst)} events at the poorest sites, near the pole of the "
+            f"The mean of beta rests on {len(worst)} events at the poorest sites, near the pole of "
+            "the "
             f"hyperbola; the median is {number(float(np.median(fit.beta)))}."
         )
     if fit.varying and fit.factors and not fit.components:
         said.append(
-            f"There are no variance components: {parts.listed(fit.factors)} need two or more labels that repeat and do not coincide."
+            f"There are no variance components: {parts.listed(fit.factors)} need two or more "
+            "labels that repeat and do not coincide."
         )
     return said
 

@@ -32,7 +32,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     },
 }
 """What each example's choices are when the user makes none."""
-PREVIEW_ROWS, PREVIEW_COLUMNS, PREVIEW_LETTERS = 8, 7, 24
+PREVIEW_ROWS, PREVIEW_COLUMNS, PREVIEW_LETTERS = 8, 6, 14
 
 
 def open_table(
@@ -98,7 +98,8 @@ def survey_report(survey: Survey) -> Report:
             ),
         ),
         sentences=(
-            f"{len(density):,} simulated events, {np.sum(density == 0):,} with no settlers. The true "
+            f"{len(density):,} simulated events, {np.sum(density == 0):,} with no settlers. The "
+            "true "
             f"mean beta is {parts.number(truth['mean_beta'])}. Save them with --out survey.csv.",
         ),
         provenance={
@@ -110,6 +111,10 @@ def survey_report(survey: Survey) -> Report:
     )
 
 
+def _cut(text: str) -> str:
+    return text if len(text) <= PREVIEW_LETTERS else text[: PREVIEW_LETTERS - 1] + "…"
+
+
 def describe_column(table: FieldTable, name: str) -> dict[str, Any]:
     """What a column holds: its kind, its gaps, and its range or its labels."""
     filled = table.keep(~table.missing(name))
@@ -119,7 +124,7 @@ def describe_column(table: FieldTable, name: str) -> dict[str, Any]:
             kind, holds = "empty", ""
         elif kind == "labels":
             labels = list(dict.fromkeys(filled.labels(name)))
-            holds = ", ".join(label[:PREVIEW_LETTERS] for label in labels[:3]) + (
+            holds = ", ".join(_cut(label) for label in labels[:3]) + (
                 f", ... ({len(labels):,})" if labels[3:] else ""
             )
         else:
@@ -138,7 +143,7 @@ def preview_report(table: FieldTable) -> Report:
         parts.table_of([describe_column(table, name) for name in table.names]).columns, "Columns"
     )
     head = {
-        name: [cell[:PREVIEW_LETTERS] for cell in table.cells[name][:PREVIEW_ROWS]]
+        name: [_cut(cell) for cell in table.cells[name][:PREVIEW_ROWS]]
         for name in table.names[:PREVIEW_COLUMNS]
     }
     more = f" of the first {PREVIEW_COLUMNS} columns" if table.names[PREVIEW_COLUMNS:] else ""

@@ -37,7 +37,8 @@ def by_group(
         raise InputError(
             f"column {column!r} has {count:,} labels, past the limit of {MOST_GROUPS} groups"
         )
-    reports, warnings, lost = {}, [], []
+    reports, warnings = {}, []
+    lost: list[LeftOut] = []
     for done, (label, rows) in enumerate(table.groups(column).items()):
         try:
             reports[label], dropped = fit(
@@ -60,7 +61,7 @@ def by_group(
     if pooled and len(reports) == count > 1:
         whole = fit(table, part(progress, count / (count + 1), 1))[0]
         data = {key: value for key, value in whole.data.items() if key != "stability"}
-        sentences.append(_comparison(column, whole, reports))
+        sentences.append(_comparison(whole, reports))
     records = [
         {"group": label, **dict(zip(report.rows.columns, row, strict=True))}
         for label, report in reports.items()
@@ -115,7 +116,7 @@ def _estimates(column: str, reports: Mapping[str, Report]) -> Table:
     return parts.starred(rows, f"The best model of each {column}")
 
 
-def _comparison(column: str, whole: Report, reports: Mapping[str, Report]) -> str:
+def _comparison(whole: Report, reports: Mapping[str, Report]) -> str:
     """The same curve for all rows, against that curve fitted to each group: the same data."""
     best = whole.data["models"][0]
     own = [
@@ -129,8 +130,8 @@ def _comparison(column: str, whole: Report, reports: Mapping[str, Report]) -> st
         return f"Some groups are too small to set against one {curve} for all rows."
     gain = best["aic"] - sum(own)
     if gain > parts.CLOSE:
-        return f"The groups differ: a {curve} for each {column} beats one for all by {gain:.1f} in AIC."
-    return f"One {curve} will do for all groups: one for each {column} changes AIC by {-gain:+.1f}."
+        return f"The groups differ: a {curve} for each beats one for all by {gain:.1f} in AIC."
+    return f"One {curve} will do for all groups: one for each changes AIC by {-gain:+.1f}."
 
 
 def _chart(reports: Mapping[str, Report]) -> Chart:

@@ -24,7 +24,7 @@ CRITERIA = {"aic": "AIC", "aicc": "AICc"}
 # Models within this much of the best have substantial support (Burnham and Anderson's rule).
 CLOSE = 2.0
 CURVE_POINTS = 200
-MOST_DISCS = 60
+MOST_DISCS = 150
 PROPER_NAMES = ("beverton-holt", "ricker", "shepherd", "gompertz", "allee")
 
 
@@ -72,6 +72,17 @@ def table_of(records: Sequence[Mapping[str, Any]], title: str = "") -> Table:
     return Table({n: c for n, c in columns.items() if any(v not in (None, "") for v in c)}, title)
 
 
+def shortened(records: Iterable[Mapping[str, Any]], digits: int = 3) -> list[dict[str, Any]]:
+    """Rows to be read, with no more digits than a fit can mean."""
+    return [
+        {
+            name: rounded(cell, digits) if isinstance(cell, float) else cell
+            for name, cell in row.items()
+        }
+        for row in records
+    ]
+
+
 def estimate_data(found: Estimate) -> dict[str, Any]:
     return {
         "estimate": found.estimate,
@@ -111,7 +122,7 @@ def significance_data(test: Significance | None) -> dict[str, Any] | None:
 
 
 def model_data(model: FittedModel) -> dict[str, Any]:
-    """Derived quantities stand among the parameters, marked, so that a script finds K in one place."""
+    """Derived quantities stand among the parameters, so that a script finds K in one place."""
     derived = {n: {**estimate_data(found), "derived": True} for n, found in model.derived.items()}
     return {
         "name": model.name,
@@ -135,8 +146,8 @@ def estimate_rows(models: Iterable[FittedModel]) -> Table:
     for model in models:
         data = model_data(model)
         whole = {key: data[key] for key in ("n", "aic", "aicc", "delta", "weight", "formula")}
-        for name, found in ({**model.parameters, **model.derived} or {"": None}).items():
-            cells = estimate_data(found) if found else {}
+        for name, found in (data["parameters"] or {"": {}}).items():
+            cells = {key: value for key, value in found.items() if key != "derived"}
             rows.append(
                 {"model": model.name, "errors": model.errors, "parameter": name, **cells, **whole}
             )
@@ -190,7 +201,8 @@ def ranking_sentence(models: Sequence[FittedModel], criterion: str) -> str:
     best, name = models[0], CRITERIA[criterion]
     rivals = [proper(_label(m, models)) for m in models[1:] if m.delta < CLOSE]
     close = f"; {listed(rivals)} {'fit' if rivals[1:] else 'fits'} about as well" if rivals else ""
-    return f"The {proper(_label(best, models))} model ranks first ({name} weight {best.weight:.2f}){close}."
+    winner = proper(_label(best, models))
+    return f"The {winner} model ranks first ({name} weight {best.weight:.2f}){close}."
 
 
 def unidentified_sentences(model: FittedModel) -> list[str]:
@@ -207,9 +219,14 @@ def scatter(x: Floats, y: Floats, label: str = "", color: Color = "ink") -> Poin
     return Points(x, y, label, color, "disc" if len(x) <= MOST_DISCS else "dot")
 
 
-def residual_chart(x: Floats, model: FittedModel, x_label: str) -> Chart:
+def residual_chart(x: Floats, model: FittedModel, x_scale: Scale) -> Chart:
     layers = (Rule("y", 0.0), scatter(x, model.residuals))
-    return Chart(f"Residuals, {model.name}", Scale(x_label), Scale("standard deviations"), layers)
+    return Chart(
+        f"Residuals, {model.name.partition(',')[0]}",
+        x_scale,
+        Scale("standard deviations"),
+        layers,
+    )
 
 
 def ranking_chart(names: Sequence[str], weights: Sequence[float]) -> Chart:
@@ -246,7 +263,10 @@ def population_sentences(population: Population, subject: str) -> list[str]:
             if slope < 0
             else ""
         )
-        said = f"{subject} has {regime} equilibrium at N = {number(level)}{manner} (eigenvalue {number(slope, 2)})."
+        said = (
+            f"{subject} has {regime} equilibrium at N = {number(level)}{manner} "
+            f"(eigenvalue {number(slope, 2)})."
+        )
     if not population.chances or not (population.probability_stable or population.averaged > 0):
         return [said]
     chance = (

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 # A check of the error model speaks only when it is this sure, so that it is seldom a false alarm.
 MISFIT_P = 0.01
 FEWEST_FOR_BAND = 100
+# Densities that differ more than this many times are easier to see on a log axis.
+WIDE_RANGE = 50
 
 
 def recruitment_report(
@@ -36,6 +38,9 @@ def recruitment_report(
     )
     grid = np.linspace(0, cohorts.density.max(), parts.CURVE_POINTS)
     scale = 1.0 if shown.optimum.problem.family.has_scale else cohorts.area
+    across = Scale(
+        x_label, log=bool(0 < cohorts.density.min() < cohorts.density.max() / WIDE_RANGE)
+    )
     sentences = [
         *_verdict(fit),
         parts.ranking_sentence(fit.models, fit.criterion),
@@ -72,7 +77,8 @@ def recruitment_report(
         ),
         charts=(
             _fit_chart(fit, shown, population, grid, x_label, y_label),
-            parts.residual_chart(cohorts.density, shown, x_label),
+            parts.residual_chart(cohorts.density, shown, across),
+            _survival_chart(fit, shown, across),
         ),
         sentences=sentences,
         warnings=_warnings(fit),
@@ -141,7 +147,8 @@ def _warnings(fit: RecruitmentFit) -> list[str]:
         pearson = float(np.sum(best.residuals**2))
         if chi_square_probability(pearson, best.optimum.freedom) < MISFIT_P:
             said.append(
-                f"The scatter is {pearson / best.optimum.freedom:.3g} times the variance of {best.errors} "
+                f"The scatter is {pearson / best.optimum.freedom:.3g} times the variance of "
+                f"{best.errors} "
                 "errors, so intervals and P are too small. Try --errors negative-binomial."
             )
     elif best.errors == "normal" and _spread_grows(best):
@@ -167,6 +174,17 @@ def _spread_grows(model: FittedModel) -> bool:
     r = float(np.corrcoef(sizes, model.fitted)[0, 1])
     t = r * np.sqrt((model.n - 2) / max(1 - r**2, 1e-16))
     return r > 0 and t_probability(t, model.n - 2) < MISFIT_P
+
+
+def _survival_chart(fit: RecruitmentFit, shown: FittedModel, across: Scale) -> Chart:
+    """Per settler, density dependence is any departure from a level line."""
+    density = fit.cohorts.positive
+    grid = (np.geomspace if across.log else np.linspace)(
+        density.min(), density.max(), parts.CURVE_POINTS
+    )
+    survival = fit.cohorts.response[fit.cohorts.density > 0] / density
+    layers = (Line(grid, shown.curve(grid) / grid, shown.name, 0), parts.scatter(density, survival))
+    return Chart("Per settler", across, Scale("recruits", limits=(0, None)), layers)
 
 
 def _fit_chart(

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from engine.fitting.tables import FieldTable
     from tui.reports.report import Report
 
-# By default a bootstrap refits about this many rows in all, within the usual and the fewest samples.
+# By default a bootstrap refits about this many rows in all, but never too few samples.
 BOOTSTRAP_ROWS, FEWEST_REPLICATES = 2_000_000, 100
 
 
@@ -246,7 +246,8 @@ def model_file(report: Report) -> str:
     outcome = report.data.get("stability") or report.data.get("applied")
     if outcome is None:
         raise InputError(
-            "there is no one model here: pick a group with --where, or give fit counts a model with --apply"
+            "there is no one model here: pick a group with --where, or give fit counts a model "
+            "with --apply"
         )
     return str(outcome["model_file"])
 

@@ -33,11 +33,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     if not STRAY_BYTE.search(text):
         return text, None
     guess = _code_page(data) if OTHER_SCRIPT.search(data) else None
-    if guess:
-        text = data.decode(guess, "replace")
-    else:
-        # Byte by byte, so that a file edited under two encodings keeps the letters of both.
-        text = STRAY_BYTE.sub(_as_windows, text)
+    # cp1252 goes byte by byte, so that a file edited under two encodings keeps the letters of both.
+    text = data.decode(guess, "replace") if guess else STRAY_BYTE.sub(_as_windows, text)
     return text, (
         f"The file is not UTF-8 and was read as {guess or 'cp1252'}. Numbers are not affected; "
         "if names look wrong, give --encoding."

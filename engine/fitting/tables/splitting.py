@@ -183,7 +183,8 @@ def _by_position(
     for row in uneven:
         if not aligned:
             raise InputError(
-                f"row {row.number} has {len(row.cells)} values for {len(header.cells)} columns, and "
+                f"row {row.number} has {len(row.cells)} values for {len(header.cells)} columns, "
+                "and "
                 "spaces do not show which is which. Write NA for a missing value and quote names "
                 "that hold a space, or settle the layout with --separator or --header-row"
             )

@@ -60,7 +60,8 @@ def _holds_numbers(page: Any) -> bool:
 def _rows(page: Any, most: int | None) -> list[Row]:
     # The size that a sheet declares is often wrong.
     page.reset_dimensions()
-    rows, cells = [], 0
+    rows: list[Row] = []
+    cells = 0
     for number, values in enumerate(islice(page.iter_rows(values_only=True), most), start=1):
         cells += len(values) + 1
         check_points(cells, "cells", "save the columns that you need as CSV")

@@ -1,0 +1,201 @@
+"""The Data panel: open a file, look at it, choose columns, and go on from the fit to a model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from textual.binding import Binding, BindingType
+
+from engine.errors import InputError
+from engine.files import replacing
+from engine.fitting.model_text import has_clumping, with_clumping
+from engine.fitting.tables import FieldTable
+from tui.app.asking import among
+from tui.app.dialogs import Choice, Picker, Prompt
+from tui.app.panel import Panel
+from tui.app.panels.data_views import VIEWS, first_values, table_of
+from tui.app.widgets.toolbar import Chip
+from tui.reports.fit_examples import MUSKOX, SIMULATED
+from tui.reports.fit_tables import model_file
+from tui.reports.report import Report
+
+if TYPE_CHECKING:
+    from tui.app.workbench import Workbench
+
+NEEDED = {
+    "census": ("time", "count"),
+    "recruitment": ("settlers", "recruits"),
+    "counts": ("count",),
+    "cryptic": ("settlers", "recruits", "interval", "habitat"),
+}
+"""What each fit asks for, in turn."""
+LIKELY = {
+    "time": r"^(t|yr)$|year|date|day|time|month|week",
+    "settlers": r"settl|spawn|stock|init|ssb|parent|egg",
+    "recruits": r"recruit|surviv|^surv|final|offspring",
+    "count": r"^n$|count|abund|number|total|pop",
+}
+"""Names that suggest a role. They only decide where a list opens: the user still chooses."""
+EXAMPLES = {
+    MUSKOX: ("census", "censuses of the muskox of Nunivak Island, 1936 to 1966"),
+    SIMULATED: ("cryptic", "a simulated reef survey, whose true beta is known"),
+}
+
+
+def likely_column(table: FieldTable, role: str, taken: Sequence[str] = ()) -> str | None:
+    for name in table.names:
+        if name not in taken and re.search(LIKELY.get(role, "$^"), name, re.I):
+            return name
+    return None
+
+
+def likely_fit(table: FieldTable) -> str:
+    if likely_column(table, "settlers") or likely_column(table, "recruits"):
+        return "recruitment"
+    return "census" if likely_column(table, "time") else "counts"
+
+
+class DataPanel(Panel):
+    HELP = (
+        "Fit density dependence to your own data. Open a file with o, and press enter to choose a "
+        "fit and its columns; s has the other settings. The charts are the fit, its residuals and "
+        "the ranking of models, and t shows every estimate. m opens the fitted model in the "
+        "explorer."
+    )
+    VIEWS = VIEWS
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("o", "open", "open data", tooltip="Open a file of data"),
+        Binding("enter", "choose", "fit", tooltip="Choose a fit and its columns"),
+        Binding("m", "model", "explore model", tooltip="Open the fitted model in the explorer"),
+        Binding("a", "apply", "apply k", tooltip="Apply the fitted k to a patchy or wrasse model"),
+        Binding("w", "write", "save model", tooltip="Save the fitted model as a model file"),
+        Binding("d", "example", "examples", tooltip="Open one of the examples"),
+    ]
+
+    def set(self, texts: Mapping[str, str]) -> None:
+        """Another file has other columns, so it starts afresh, on its preview."""
+        if texts.get("file", self.texts["file"]) != self.texts["file"]:
+            self.session.settings[self.panel_name].clear()
+            if len(texts) == 1:
+                self.session.views[self.panel_name] = "preview"
+        super().set(texts)
+
+    def chips(self) -> list[Chip]:
+        """Only the settings in use: `s` lists the rest."""
+        unused = {
+            field.name
+            for field in self.view.fields[1:]
+            if self.texts[field.name] == field.default and field.name not in ("errors", *self._asks)
+        }
+        return [chip for chip in super().chips() if chip.label not in unused]
+
+    @property
+    def _asks(self) -> Sequence[str]:
+        return () if self.texts["file"] in EXAMPLES else NEEDED.get(self.view.name, ())
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        data = self.report.data if self.report and self.fresh else {}
+        needs = {"model": "stability", "write": "stability", "apply": "k"}
+        return (
+            needs[action] in data if action in needs else super().check_action(action, parameters)
+        )
+
+    def action_open(self) -> None:
+        self.edit("file")
+
+    def action_example(self) -> None:
+        def show(name: str) -> None:
+            self.session.settings[self.panel_name] = {"file": name}
+            self.show_view(EXAMPLES[name][0])
+
+        accept = among("example", {name: partial(show, name) for name in EXAMPLES})
+        self.app.push_screen(
+            Picker(
+                "Examples", accept, [Choice(name, about) for name, (_, about) in EXAMPLES.items()]
+            )
+        )
+
+    def action_choose(self) -> None:
+        table = table_of(self.request())
+        accept = among("fit", {name: partial(self._ask, table, name, {}) for name in NEEDED})
+        choices = [Choice(view.name, view.about) for view in self.views if view.name in NEEDED]
+        current = self.view.name if self.view.name in NEEDED else likely_fit(table)
+        self.app.push_screen(Picker("What do the data hold?", accept, choices, current))
+
+    def _ask(self, table: FieldTable, fit: str, chosen: Mapping[str, str]) -> None:
+        """Ask for the next column that a fit needs. Nothing changes until all are chosen."""
+        if len(chosen) == len(NEEDED[fit]):
+            self.session.settings[self.panel_name].update(chosen)
+            self.show_view(fit)
+            return
+        role = NEEDED[fit][len(chosen)]
+        field = next(
+            f for view in self.views if view.name == fit for f in view.fields if f.name == role
+        )
+
+        def accept(text: str) -> Callable[[], None]:
+            if not text:
+                raise InputError(f"give {field.about}")
+            name = text if role in ("interval", "habitat") else table.find(text)
+            return partial(self._ask, table, fit, {**chosen, role: name})
+
+        free = [name for name in table.names if name not in chosen.values()]
+        after = max(
+            (table.names.index(name) + 1 for name in set(table.names) - set(free)), default=0
+        )
+        usual = (
+            self.session.settings[self.panel_name].get(role)
+            or likely_column(table, role, list(chosen.values()))
+            or next(filter(table.is_numeric, [*table.names[after:], *free]), "")
+        )
+        choices = [
+            Choice(name, about) for name, about in first_values(table).items() if name in free
+        ]
+        # A number that is typed must not be taken for a search among the columns.
+        dialog = (
+            Prompt(role, accept, "", field.about)
+            if role == "interval"
+            else Picker(role, accept, choices, usual, field.about)
+        )
+        self.app.push_screen(dialog)
+
+    def _finished(self) -> Report:
+        if self.report is None or not self.fresh:
+            raise InputError("There is no finished fit yet.")
+        return self.report
+
+    def action_model(self) -> None:
+        self.explore_text(model_file(self._finished()), panel="map")
+
+    def action_write(self) -> None:
+        text = model_file(self._finished())
+
+        def write(path: Path) -> None:
+            with replacing(path) as scratch:
+                scratch.write_text(text, encoding="utf-8")
+            self.notify(f"Saved {path}. Open it with: densdep explore {path}", markup=False)
+
+        name = f"{Path(self.texts['file']).stem}-model.toml"
+        cast("Workbench", self.screen).files._ask_path(
+            "Save the model", name, "A model file, which every command can read.", write
+        )
+
+    def action_apply(self) -> None:
+        import presets
+
+        k = float(self._finished().data["k"]["estimate"])
+        opened = self.session.scene.model
+        models = {opened.name: opened} | {
+            name: presets.load(name) for name in presets.names() if name != opened.name
+        }
+        patchy = {name: model for name, model in models.items() if has_clumping(model)}
+
+        def accept(name: str) -> Callable[[], None]:
+            return partial(self.explore, with_clumping(patchy.get(name) or presets.load(name), k))
+
+        choices = [Choice(name, model.title) for name, model in patchy.items()]
+        self.app.push_screen(Picker(f"Apply k = {k:.3g} to", accept, choices))
