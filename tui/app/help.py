@@ -84,6 +84,14 @@ def equilibria_page(bench: Workbench, found: Equilibria) -> Page:
     return Page(report.title, Group(*tables, *said))
 
 
+def model_page(bench: Workbench) -> Page:
+    skin, scene = skin_of(bench), bench.session.scene
+    text = Text("\n".join(map(skin.look.text, scene.model.text.splitlines())))
+    text.highlight_regex(r"(?m)^\[.*", skin.title)
+    text.highlight_regex(r"(?m)^\s*#.*", skin.muted)
+    return Page(scene.name, text)
+
+
 def palette(bench: Workbench) -> Picker:
     """Offer only what applies now."""
     panel, actions = bench.panel, dict[str, Callable[[], object]]()

@@ -20,7 +20,9 @@ T = TypeVar("T")
 
 PATIENCE = 1.0
 """Seconds that a job waits for a cancelled one to stop, before it starts beside it."""
-QUIET = 0.15
+HEAD_START = 0.02
+"""Seconds left to the interface to answer a key, before work competes with it for Python."""
+QUIET = 0.2
 """Seconds before the first report of progress and between reports: quick work shows no bar."""
 
 
@@ -74,7 +76,7 @@ class Lane(Generic[T]):
     """Runs one job at a time. Starting a job cancels the one before, whose result is dropped.
 
     The callbacks run on the interface's thread. `fraction` is None until the work is slow enough
-    to deserve a progress bar.
+    to deserve a progress bar, and `slow` says that the latest work was.
     """
 
     def __init__(
@@ -86,17 +88,20 @@ class Lane(Generic[T]):
         self.deliver, self._fail, self._changed = deliver, fail, changed
         self.job: Job[T] | None = None
         self.fraction: float | None = None
+        self.slow = False
         self._turn = threading.Lock()
 
     @property
     def busy(self) -> bool:
         return self.job is not None
 
-    def start(self, work: Callable[[Job[T]], T]) -> None:
+    def start(self, work: Callable[[Job[T]], T], delay: float = HEAD_START) -> None:
         self.cancel()
         job = self.job = Job(self)
-        asyncio.get_running_loop().call_later(2 * QUIET, lambda: job.current and self.advance(0.0))
-        threading.Thread(target=self._run, args=(job, work), daemon=True).start()
+        loop = asyncio.get_running_loop()
+        loop.call_later(1.5 * QUIET, job.send, lambda: self.advance(0.0))
+        thread = threading.Thread(target=self._run, args=(job, work), daemon=True)
+        loop.call_later(delay, lambda: thread.start() if job.current else None)
 
     def cancel(self) -> None:
         self.job = None
@@ -105,6 +110,7 @@ class Lane(Generic[T]):
             self._changed()
 
     def advance(self, fraction: float) -> None:
+        self.slow = True
         self.fraction = min(max(self.fraction or 0.0, fraction), 1.0)
         self._changed()
 
@@ -127,5 +133,6 @@ class Lane(Generic[T]):
                 self._turn.release()
 
     def _finish(self, action: Callable[[], object]) -> None:
+        self.slow = self.fraction is not None
         self.cancel()
         action()

@@ -59,6 +59,7 @@ EVERYWHERE = [
     _key("R", "reset_all", "reset all", "Reset every value to the published one"),
     _key("P", "pin", "pin", "Pin this run to compare against, or unpin it"),
     _key("E", "equilibria", "equilibria", "List the equilibria in full"),
+    _key("M", "model_file", "equations", "Read the model's file, with its equations"),
     _key("f", "full_screen", "full screen", "Give the whole screen to the chart, or take it back"),
     _key("c", "copy", "copy", "Copy the command line that reproduces this view"),
     _key("e", "export", "export", "Export the view's numbers or figure"),

@@ -43,6 +43,8 @@ class Panel(Widget, can_focus=True):
 
     HELP: ClassVar[str] = ""
     VIEWS: ClassVar[Sequence[View]] = ()
+    MAP_SHARE: ClassVar[float] = 0.7
+    """About this share of the panel's rows lies inside a chart's axes."""
     BINDINGS: ClassVar[list[BindingType]] = [*keys.ARROWS]
 
     def __init__(self, session: Session, name: str) -> None:
@@ -87,9 +89,9 @@ class Panel(Widget, can_focus=True):
 
     def resolution(self) -> tuple[int, int]:
         """Cells along each axis: about one for each pixel, in steps that spare small resizes."""
-        width, height = self.charts.size
-        across = max(width // 10 * 10, 20)
-        return (across if self.view.over == "xy" else 2 * across) + 1, max(height // 5, 2) * 10 + 1
+        across = max(self.size.width // 10 * 10, 20)
+        up = max(round(self.size.height * self.MAP_SHARE / 5), 2) * 10
+        return (across if self.view.over == "xy" else 2 * across) + 1, up + 1
 
     def set(self, texts: Mapping[str, str]) -> None:
         self.session.settings[self.panel_name].update(texts)
@@ -177,6 +179,8 @@ class Panel(Widget, can_focus=True):
         view, request, texts = self.view, self.request(), self.texts
         self.fresh = False
         spans = bool(self.session.scene.axes)
+        # After a quick run the next will be quick too, and a draft would only flicker.
+        drafted = view.coarse and (self.report is None or self.lane.slow)
 
         def work(job: Job[Report]) -> Report:
             for field in view.fields:
@@ -184,11 +188,11 @@ class Panel(Widget, can_focus=True):
             if view.over and not spans:
                 raise InputError("This model has no parameter to vary.")
             whole = replace(request, progress=job.progress, show=job.show)
-            if not view.coarse:
+            if not drafted:
                 return view.run(whole)
             share = COARSENESS ** -len(view.over)
-            x, y = _coarse(whole.x), whole.y and _coarse(whole.y)
-            job.show(view.run(replace(whole, x=x, y=y, progress=part(job.progress, 0, share))))
+            draft = replace(whole, x=_coarse(whole.x), y=whole.y and _coarse(whole.y), draft=True)
+            job.show(view.run(replace(draft, progress=part(job.progress, 0, share))))
             return view.run(replace(whole, progress=part(job.progress, share, 1)))
 
         self.lane.start(work)
@@ -256,14 +260,21 @@ class Panel(Widget, can_focus=True):
     def chips(self) -> list[Chip]:
         chips, view = [], self.view
         if len(self.views) > 1:
-            chips.append(Chip("view", view.name, "view", "what this panel shows"))
+            chips.append(Chip("view", view.name, "view"))
         for which, axis in zip(view.over, self.session.scene.axes, strict=False):
-            chips.append(Chip(which, axis.name, f"axis('{which}')", f"the {which} axis"))
+            chips.append(Chip(which, axis.name, f"axis('{which}')"))
         for index, (field, text) in enumerate(zip(view.fields, self.texts.values(), strict=True)):
-            chips.append(Chip(field.name, text, f"field({index})", field.about))
+            chips.append(Chip(field.name, text, f"field({index})"))
+        if (
+            self.report
+            and self.report.warnings
+            and not (self.note_rows() or self.has_class("text"))
+        ):
+            count = len(self.report.warnings)
+            chips.append(Chip("t", f"{count} warning{'s' * (count > 1)}", "text", warns=True))
         page, pages = self.charts.pages
         if pages > 1 and not self.has_class("text"):
-            chips.append(Chip("chart", f"{page + 1}/{pages}", "turn(1)", "the next chart"))
+            chips.append(Chip("chart", f"{page + 1}/{pages}", "turn(1)"))
         return chips
 
     def _accept(self, field: Field, text: str) -> None:

@@ -16,6 +16,8 @@ from tui.charts.look import ONE_CELL_ASCII, Look, to_ascii
 from tui.charts.palette import mix
 from tui.charts.pens import DEFAULT, Pens, style_of
 
+PALE = ("oscillating", "damped")
+"""Hues that suit an area on white, but are too pale for letters."""
 _ONE_CELL = ONE_CELL_ASCII | {"…": "~", "←": "<", "→": ">"}
 
 
@@ -41,7 +43,11 @@ class Skin:
             self.chip = style_of(DEFAULT, int(self._pens.pack(self._tint("muted", 0.2))), False)
 
     def color(self, color: Color) -> Style:
-        return style_of(self._pens.color(color), DEFAULT, False)
+        if self.look.dark or self.look.colors < 256 or color not in PALE:
+            return style_of(self._pens.color(color), DEFAULT, False)
+        palette = self._pens.palette
+        darker = self._pens.pack(mix(palette.color(color), palette.color("ink"), 0.3))
+        return style_of(int(darker), DEFAULT, False)
 
     def _tint(self, color: Color, share: float) -> list[int]:
         palette = self._pens.palette

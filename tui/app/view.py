@@ -22,7 +22,8 @@ Choices = Sequence[str] | Mapping[str, str]
 class Request:
     """All that a view may depend on. `request["name"]` is a field's parsed value, or None.
 
-    The counts of `x` and `y` fit the screen. `show` draws an interim result.
+    The counts of `x` and `y` fit the screen. `show` draws an interim result, and `draft` marks
+    the coarse run that comes before the full one.
     """
 
     model: Model
@@ -32,6 +33,7 @@ class Request:
     pinned: Model | None = None
     progress: Progress = silent
     show: Callable[[Report], None] = lambda report: None
+    draft: bool = False
 
     def __getitem__(self, name: str) -> Any:
         return self.settings.get(name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from rich.text import Text
 from textual import events
@@ -16,7 +16,7 @@ from textual.widgets import Static
 from tui.app import keys
 from tui.app.files import Files
 from tui.app.hints import ALWAYS, hints
-from tui.app.jobs import explain
+from tui.app.jobs import Lane, explain
 from tui.app.registry import APART, PANELS, panel_class
 from tui.app.session import Session
 from tui.app.shell import shell_of, skin_of
@@ -27,11 +27,12 @@ from tui.app.widgets.rows import Rows
 
 LEAST_SIZE = 60, 18
 TALL = 36
+WIDTHS = [(0, "narrow"), (110, "wide"), (150, "widest")]
 
 
 class Workbench(Screen[None]):
     AUTO_FOCUS = ""
-    HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "narrow"), (110, "wide"), (150, "widest")]
+    HORIZONTAL_BREAKPOINTS = WIDTHS
     BINDINGS: ClassVar[list[BindingType]] = [
         *keys.PANEL,
         *keys.EVERYWHERE,
@@ -128,7 +129,10 @@ class Workbench(Screen[None]):
 
     def _draw_footer(self) -> None:
         self.footer.hints = list(hints(self))
-        lanes = {self.panel.view.name: self.panel.lane, "equilibria": self.equilibria.lane}
+        lanes: dict[str, Lane[Any]] = {
+            self.panel.view.name: self.panel.lane,
+            "equilibria": self.equilibria.lane,
+        }
         slow = ((name, lane.fraction) for name, lane in lanes.items() if lane.fraction is not None)
         self.footer.work = next(slow, None)
         self.footer.redraw()
@@ -219,6 +223,11 @@ class Workbench(Screen[None]):
 
         if self.equilibria.found is not None:
             self.app.push_screen(equilibria_page(self, self.equilibria.found))
+
+    def action_model_file(self) -> None:
+        from tui.app.help import model_page
+
+        self.app.push_screen(model_page(self))
 
     def action_help(self) -> None:
         from tui.app.help import help_page

@@ -53,7 +53,8 @@ def heat_ruler(heatmap: Heatmap) -> Ruler:
 
 def stepped(shares: ArrayLike, levels: int = LEVELS) -> Floats:
     share = np.clip(np.nan_to_num(np.asarray(shares, float), nan=1.0), 0, 1)
-    return np.rint(share * levels) / levels
+    steps: Floats = np.rint(share * levels) / levels
+    return steps
 
 
 class Fills:

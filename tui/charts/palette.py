@@ -53,7 +53,8 @@ def role_of(color: Color) -> Role:
 
 def mix(base: ArrayLike, other: ArrayLike, share: ArrayLike) -> Floats:
     start = np.asarray(base, float)
-    return start + (np.asarray(other, float) - start) * np.asarray(share, float)[..., None]
+    mixed: Floats = start + (np.asarray(other, float) - start) * np.asarray(share, float)[..., None]
+    return mixed
 
 
 DARK = Palette(

@@ -20,7 +20,7 @@ from engine.chart import Chart, Heatmap, Regions, Scale
 from tui.charts.fills import heat_ruler
 from tui.charts.paper_layers import Entry, Plot, heat_colors, printable
 from tui.charts.ruler import Ruler
-from tui.charts.terminal import _extents as extents
+from tui.charts.terminal import extents as extents
 
 __all__ = ["lay_out", "printable"]
 

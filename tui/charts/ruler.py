@@ -89,9 +89,9 @@ class Ruler:
 
     def value(self, fraction: ArrayLike) -> Floats:
         share = np.asarray(fraction, float)
-        if self.log:
-            return np.exp(math.log(self.low) * (1 - share) + math.log(self.high) * share)
-        return self.low * (1 - share) + self.high * share
+        low, high = np.log([self.low, self.high]) if self.log else (self.low, self.high)
+        along: Floats = low * (1 - share) + high * share
+        return np.exp(along) if self.log else along
 
     def place(self, values: ArrayLike, cells: int) -> Floats:
         """Positions in cells. The limits stand in the middles of the first and last cell."""

@@ -17,7 +17,7 @@ from tui.charts.picture import Canvas, Picture, Run, width_of
 from tui.charts.plotter import Stroke, Ticks, plot
 from tui.charts.ruler import Ruler
 
-__all__ = ["Picture", "draw"]
+__all__ = ["Picture", "draw", "extents"]
 
 LEAST_WIDTH, LEAST_HEIGHT = 20, 4
 SHORT_LABEL = 6
@@ -35,7 +35,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Picture:
     if width < LEAST_WIDTH or height < LEAST_HEIGHT:
         picture.write(0, 0, [Run("no room for the chart", pens.color("muted"))])
         return picture
-    x, y = (Ruler.fit(getattr(chart, axis), _extents(chart, axis)) for axis in ("x", "y"))
+    x, y = (Ruler.fit(getattr(chart, axis), extents(chart, axis)) for axis in ("x", "y"))
     x_label = look.text(chart.x.label)
     compact = height < COMPACT_HEIGHT
     beside = compact or cell_len(x_label) <= SHORT_LABEL
@@ -89,7 +89,7 @@ def _captions(chart: Chart, pens: Pens, width: int, most: int) -> tuple[list[Run
     return [*header, Run(" " * (room - width_of(beside))), *beside], below
 
 
-def _extents(chart: Chart, axis: Literal["x", "y"]) -> Iterator[ArrayLike]:
+def extents(chart: Chart, axis: Literal["x", "y"]) -> Iterator[ArrayLike]:
     """What an axis without limits must reach. A heatmap alone settles the view."""
     for layer in chart.layers:
         if isinstance(layer, Regions | Heatmap):

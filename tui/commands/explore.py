@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -24,6 +25,7 @@ from tui.commands.options import (
 app = typer.Typer()
 
 FIRST_MODEL = "wrasse-detection"
+GARBAGE_THRESHOLD = 50_000
 NO_TERMINAL = """the explorer needs a terminal. Over SSH, use `ssh -t`. In a script or a pipe, try:
   densdep presets
   densdep equilibria wrasse-detection
@@ -57,6 +59,8 @@ def explore(
     ascii: Ascii = False,
 ) -> None:
     """Open the explorer: move over a stability map, change values and watch what follows."""
+    # Loading libraries makes many objects and no garbage: collecting costs a fifth of the start.
+    gc.set_threshold(GARBAGE_THRESHOLD)
     from tui.app.opening import start_session
 
     session = start_session(model)

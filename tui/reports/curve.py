@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,13 +27,13 @@ LOG_SPREAD = 20.0
 
 
 def curve_report(found: Equilibria, run: Trajectory | None = None) -> Report:
-    """With a `run`, its course is drawn too."""
-    chart, columns = (_curve if len(found.model.states) == 1 else _plane)(found, run)
+    """With a `run`, its course is drawn too, and for one state the growth per head."""
+    charts, columns = (_curve if len(found.model.states) == 1 else _plane)(found, run)
     return Report(
         title=f"Growth curve of {heading(found.model)}",
         rows=columns,
         data=dict(columns.columns),
-        charts=[chart],
+        charts=charts if run else charts[:1],
         sentences=[verdict(found)],
         warnings=found.notes,
         provenance=found.model.record(),
@@ -79,15 +80,19 @@ def _marks(found: Equilibria, place: Callable[[list[float]], tuple[float, float]
     return layers
 
 
-def _curve(found: Equilibria, run: Trajectory | None) -> tuple[Chart, Table]:
+def _curve(found: Equilibria, run: Trajectory | None) -> tuple[list[Chart], Table]:
     model, across = found.model, _view(found, run, 0)
     name = model.states[0].name
     x = _grid(across, CURVE_POINTS)
     y = evaluate(model, {name: x})[name]
     if not model.discrete:
         layers = [Rule("y", 0.0), Line(x, y), *_marks(found, lambda at: (at[0], 0.0))]
-        chart = Chart("Growth rate", across, Scale(f"d{name}/dt", limits=_bulk(y)), layers)
-        return chart, Table(merged({name: x}, fixed={"rate": y}))
+        chart = Chart(
+            "Growth rate", across, Scale(f"d{name}/dt", limits=_bulk(found, x, y)), layers
+        )
+        return [chart, *_per_capita(found, across, x, y)], Table(
+            merged({name: x}, fixed={"rate": y})
+        )
     layers = [Line(x, x, "no change", "muted", dashed=True)]
     if run:
         corners = np.repeat(run.states[name][:COBWEB_STEPS], 2)
@@ -95,21 +100,43 @@ def _curve(found: Equilibria, run: Trajectory | None) -> tuple[Chart, Table]:
     layers += [Line(x, y, f"next {name}"), *_marks(found, lambda at: (at[0], at[0]))]
     top = float(np.clip(np.fmax.reduce(np.append(y, x[-1])), x[-1], 4 * abs(x[-1])))
     up = Scale(f"next {name}", across.log, (float(x[0]), top))
-    return Chart("Cobweb", across, up, layers), Table(merged({name: x}, fixed={"next": y}))
+    charts = [Chart("Cobweb", across, up, layers), *_per_capita(found, across, x, y)]
+    return charts, Table(merged({name: x}, fixed={"next": y}))
 
 
-def _bulk(y: Floats) -> tuple[float | None, float | None]:
-    """Limits that leave out a pole, which would flatten the rest of the curve."""
+def _per_capita(found: Equilibria, across: Scale, x: Floats, y: Floats) -> list[Chart]:
+    """Density dependence itself: how each individual fares as the population grows."""
+    model, state = found.model, found.model.states[0]
+    if state.signed:
+        return []
+    with np.errstate(all="ignore"):
+        each = y / x
+    level = float(model.discrete)
+    marks = _marks(found, lambda at: (at[0] or np.nan, level))
+    if model.discrete:
+        up = Scale(f"next {state.name} / {state.name}", across.log)
+    else:
+        up = Scale(f"d{state.name}/dt / {state.name}")
+    up = up if up.log else replace(up, limits=_bulk(found, x, each))
+    return [Chart("Growth per head", across, up, [Rule("y", level), Line(x, each), *marks])]
+
+
+def _bulk(found: Equilibria, x: Floats, y: Floats) -> tuple[float | None, float | None]:
+    """Limits that leave out a pole, or the plunge past the last equilibrium: each would flatten
+    the rest of the curve."""
     finite = y[np.isfinite(y)]
-    if not len(finite):
+    places = [next(iter(each.state.values())) for each in found]
+    between = y[np.isfinite(y) & (x >= min(places, default=0)) & (x <= max(places, default=0))]
+    kept = between if len(between) > len(y) / 4 and between.any() else finite
+    if not len(kept):
         return None, None
-    low, high = np.quantile(finite / 8, [0.05, 0.95])
-    reach = float(high - low)
+    low, high = np.quantile(kept / 8, [0.05, 0.95])
+    reach = float(high - low) / 2
     bottom, top = 8 * (float(low) - reach), 8 * (float(high) + reach)
     return (bottom if finite.min() < bottom else None), (top if finite.max() > top else None)
 
 
-def _plane(found: Equilibria, run: Trajectory | None) -> tuple[Chart, Table]:
+def _plane(found: Equilibria, run: Trajectory | None) -> tuple[list[Chart], Table]:
     """Nullclines are drawn for two states. With more, this is a projection."""
     model = found.model
     present = [i for i, name in enumerate(model.start) if any(e.state[name] for e in found)]
@@ -138,4 +165,4 @@ def _plane(found: Equilibria, run: Trajectory | None) -> tuple[Chart, Table]:
     }
     which = [label for label, curve in curves.items() for _ in curve[0]]
     table = Table(merged(coordinates, fixed={"curve": which}))
-    return Chart("Phase plane", across, up, layers), table
+    return [Chart("Phase plane", across, up, layers)], table

@@ -41,7 +41,8 @@ def axis_scale(model: Model, axis: Axis) -> Scale:
     return Scale(with_unit(axis.name, unit), axis.log, (axis.low, axis.high))
 
 
-def sweep_report(sweep: Sweep) -> Report:
+def sweep_report(sweep: Sweep, check_averaging: bool = True) -> Report:
+    """Checking an approximate average solves some of the cells again, exactly."""
     counts, total = sweep.counts, sweep.cells.codes.size
     summary: dict[str, Column] = {
         "regime": list(counts),
@@ -58,7 +59,7 @@ def sweep_report(sweep: Sweep) -> Report:
         tables=[Table(summary)],
         charts=[stability_map(sweep)] if sweep.y else _profiles(sweep),
         sentences=[_summary(sweep) if sweep.y else _stretches(sweep)],
-        warnings=[*_warnings(sweep), *sweep_warnings(sweep)],
+        warnings=[*_warnings(sweep), *(sweep_warnings(sweep) if check_averaging else ())],
         provenance=sweep.model.record() | {"axes": [str(each) for each in axes]},
     )
 
@@ -173,6 +174,9 @@ def _warnings(sweep: Sweep) -> list[str]:
     warnings = []
     if failed := sweep.counts.get(Regime.FAILED):
         warnings.append(f"{failed:,} of the cells could not be solved, and are marked failed.")
+    model = sweep.model
+    if len(model.states) > 1 and not model.system.roots(model.arrays, thorough=False).exhaustive:
+        warnings.append("With several states the search for equilibria is not exhaustive.")
     shown_unstable = growth_rate(sweep.eigenvalue, sweep.model.discrete) > 0
     if hidden := int((shown_unstable & (sweep.cells.stable > 0)).sum()):
         warnings.append(

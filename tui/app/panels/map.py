@@ -24,7 +24,11 @@ ROOMY = 28
 
 def stability(request: Request) -> Report:
     sweep = engine.run_sweep(request.model, request.x, request.y, progress=request.progress)
-    return sweep_report(sweep)
+    report = sweep_report(sweep, check_averaging=False)
+    if request.draft:
+        return report
+    request.show(report)
+    return replace(report, warnings=sweep_report(sweep).warnings)
 
 
 def _stored(stored: Stored, request: Request) -> Report:
@@ -48,6 +52,8 @@ class MapPanel(Panel):
             coarse=True,
         ),
     )
+
+    MAP_SHARE = 0.55
 
     def __init__(self, session: Session, name: str) -> None:
         super().__init__(session, name)
@@ -75,7 +81,7 @@ class MapPanel(Panel):
         return super().busy or self._course.busy or self.companion.lane.busy
 
     def note_rows(self) -> int:
-        return 2 if self.size.height >= ROOMY else int(bool(self.report and self.report.warnings))
+        return 3 if self.size.height >= ROOMY else 0
 
     def follow(self) -> None:
         super().follow()

@@ -29,6 +29,7 @@ def _run(model: engine.Model, request: Request, progress: Progress) -> Report:
         model = engine.near_equilibrium(model)
     run = engine.simulate(model, until, progress=part(progress, 0, 0.8))
     report = trajectory_report(run, part(progress, 0.8, 1))
+    report = replace(report, tables=())  # A few sample rows are not worth the chart's room.
     if request["scale"] != "log":
         return report
     charts = [replace(each, y=Scale(each.y.label, log=True)) for each in report.charts]

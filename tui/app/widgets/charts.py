@@ -21,7 +21,7 @@ from tui.app.widgets.rows import Rows
 from tui.charts.look import Look
 from tui.charts.picture import Canvas, Picture
 
-LEAST_WIDTH, LEAST_HEIGHT = 44, 8
+LEAST_WIDTH, LEAST_HEIGHT = 44, 11
 """A chart gets at least this room; those that do not fit go on further pages."""
 SHAPE = 4.0
 """The columns per row at which a chart looks best."""
@@ -142,7 +142,7 @@ class Charts(Rows):
             places = zip(charts, grid(len(charts), width, height), strict=True)
             return [_draw(chart, region, look) for chart, region in places if job.current]
 
-        self.lane.start(work)
+        self.lane.start(work, delay=0)
 
     def _drew(self, drawn: list[Drawn]) -> None:
         self.drawn = drawn

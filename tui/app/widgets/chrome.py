@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from rich.style import Style
 from rich.text import Text
 
 from tui.app.registry import PANELS
 from tui.app.session import Session
 from tui.app.widgets.rows import Rows, clicks, ellipsis, fitted
 
-Tone = Literal["plain", "warning", "error"]
+Tone = Literal["plain", "note", "warning", "error"]
 MOST_HINTS = 10
 MOST_MESSAGE_ROWS = 6
 BAR_CELLS = 20
@@ -21,6 +22,14 @@ class Heading(Rows):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
+
+    def inputs(self) -> object:
+        session = self._session
+        return (
+            session.scene if session.pinned else session.scene.base,
+            session.pinned,
+            session.panel,
+        )
 
     def lines(self, width: int, height: int) -> Iterator[Text]:
         skin, scene, pinned = self.skin, self._session.scene, self._session.pinned
@@ -63,12 +72,20 @@ class Verdict(Rows):
         self.fault: Said | None = None
         self.least = 2
 
+    def inputs(self) -> object:
+        return self.verdict, self.message, self.fault, self.least
+
     def spare_width(self) -> int:
         return self.app.size.width
 
     def lines(self, width: int, height: int) -> Iterator[Text]:
         skin, urgent = self.skin, self.message or self.fault
-        styles = {"plain": "", "warning": skin.warning, "error": skin.error}
+        styles = {
+            "plain": Style(),
+            "note": skin.muted,
+            "warning": skin.warning,
+            "error": skin.error,
+        }
         if urgent:
             style = styles[urgent.tone] or skin.key
             lines = self.wrapped(urgent.text[:2000], width - 2, style)
@@ -96,6 +113,9 @@ class Footer(Rows):
         self._always = always
         self.hints: Sequence[Hint] = ()
         self.work: tuple[str, float] | None = None
+
+    def inputs(self) -> object:
+        return self.hints, self.work
 
     def _hint(self, hint: Hint) -> Text:
         style = clicks(hint.action) if hint.action else ""

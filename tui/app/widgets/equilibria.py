@@ -35,7 +35,7 @@ def _said(found: Found, check_averaging: bool) -> Judged:
     report = equilibria_report(found, check_averaging=check_averaging)
     return found, [
         *map(Said, report.sentences),
-        *(Said(each, "warning") for each in report.warnings),
+        *(Said(each, "note" if each in found.notes else "warning") for each in report.warnings),
     ]
 
 
@@ -83,6 +83,9 @@ class Equilibria(Rows):
         self.found, self.verdict = found, verdict
         self.redraw()
         self._judged()
+
+    def inputs(self) -> object:
+        return self.found
 
     def lines(self, width: int, height: int) -> Iterator[Text]:
         skin, found = self.skin, self.found

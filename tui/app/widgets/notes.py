@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from rich.style import Style
 from rich.text import Text
 from textual.strip import Strip
 
@@ -61,7 +62,7 @@ class Notes(Rows):
             return []
         said = [(each, skin.warning) for each in report.warnings]
         lines = self.wrapped(report.title, width, skin.strong) if most is None else []
-        told = [(each, "") for each in report.sentences]
+        told = [(each, Style()) for each in report.sentences]
         for text, style in [*told, *said]:
             lines += self.wrapped(text, width - 1, style)
         body = [self._strip(line) for line in lines]

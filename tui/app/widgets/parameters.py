@@ -76,7 +76,13 @@ class Parameters(Rows, can_focus=True):
                 line.stylize(skin.selected)
             yield line
         if detailed:
-            yield from self._detail(entries[self._index], width, height - 1 - listed)
+            room = height - 1 - listed
+            detail = list(self._detail(entries[self._index], width, room))
+            yield from detail
+            about = self.wrapped(" ".join(scene.model.about.split()), width - 2, skin.muted)
+            if about and (gap := room - len(detail) - len(about) - 2) > 0:
+                yield from [*[Text()] * gap, Text(" The model", skin.strong)]
+                yield from (Text.assemble(" ", line) for line in about)
 
     def _line(self, entry: Entry, names: int, width: int) -> Text:
         skin, label, text = self.skin, self.safe(entry.label), self.safe(entry.text)

@@ -40,17 +40,18 @@ class Rows(Widget):
         super().__init__(id=id)
         self.auto_links = False
         self._strips: list[Strip] = []
+        self._inputs: object = None
 
     @property
     def skin(self) -> Skin:
         return skin_of(self)
 
-    @property
-    def text(self) -> str:
-        return "\n".join(strip.text.rstrip() for strip in self._strips)
-
     def lines(self, width: int, height: int) -> Iterable[Text | Strip]:
         raise NotImplementedError
+
+    def inputs(self) -> object:
+        """What `lines` depends on, where that is quicker to compare than the lines are to make."""
+        return object()
 
     def safe(self, text: str) -> str:
         return self.skin.look.text(text)
@@ -68,8 +69,10 @@ class Rows(Widget):
     def redraw(self) -> None:
         width, height = self.size
         width = width or self.spare_width()
-        if not width:
+        inputs = self.inputs(), width, height, self.skin
+        if not width or inputs == self._inputs:
             return
+        self._inputs = inputs
         old, self._strips = self._strips, [self._strip(line) for line in self.lines(width, height)]
         for row, (before, after) in enumerate(zip_longest(old, self._strips)):
             if before != after and row < height:

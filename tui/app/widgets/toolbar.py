@@ -16,7 +16,7 @@ class Chip(NamedTuple):
     label: str
     value: str
     action: str
-    about: str = ""
+    warns: bool = False
 
 
 class Toolbar(Rows):
@@ -28,14 +28,17 @@ class Toolbar(Rows):
         self._chips = chips
         self.redraw()
 
+    def inputs(self) -> object:
+        return self._chips
+
     def lines(self, width: int, height: int) -> Iterator[Text]:
         skin, rows = self.skin, [Text()]
-        for label, value, action, _ in self._chips:
+        for label, value, action, warns in self._chips:
             text, longest = self.safe(value or "–"), max(width // 2 - len(label), 12)
             text = text if len(text) <= longest else "…" + text[1 - longest :]
             chip = Text.assemble(
                 (f" {self.safe(label)} " if label else " ", skin.muted),
-                (f"{text} ", skin.strong),
+                (f"{text} ", skin.warning if warns else skin.strong),
                 style=skin.chip + clicks(f"screen.panel({action!r})"),
             )
             if rows[-1] and rows[-1].cell_len + chip.cell_len > width:
