@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -125,9 +126,12 @@ def _line(text: str, error: ValueError) -> str:
     """Show the line that the TOML reader stopped at, with the usual cause."""
     found = re.search(r"at line (\d+)", str(error))
     lines = text.split("\n")
-    line = (lines[int(found[1]) - 1] if found else lines[-1]).strip()[:100]
+    line = (lines[int(found[1]) - 1] if found else lines[-1]).strip(" \t")[:100]
     hint = ""
-    if re.match(r"\w+\(.*\)\s*=", line):
+    if unseen := [each for each in line if not each.isprintable() and each != "\t"]:
+        name = unicodedata.name(unseen[0], "control character").lower()
+        hint = f"\nThis line holds an invisible {name} (U+{ord(unseen[0]):04X}); retype it."
+    elif re.match(r"\w+\(.*\)\s*=", line):
         hint = '\nA function\'s name needs quotes: "F(n)" = "..."'
     elif re.match(r"[^=]+=[^\"'{\[]*[A-Za-z*/^]", line):
         hint = "\nText and equations need straight quotes around them."

@@ -240,7 +240,6 @@ def counts(
             metavar="MODEL",
             help="Try the fitted k in a patchy or wrasse model.",
             autocompletion=complete_model,
-            rich_help_panel=flags.LOOP,
         ),
     ] = None,
     settings: Settings = None,

@@ -19,12 +19,9 @@ from tui.reports.report import Report
 if TYPE_CHECKING:
     from engine.fitting.tables import FieldTable
 
-READING = "Reading the file (each is detected when left out)"
-LOOP = "From the fit to a model"
-
 
 def _reading(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=READING)
+    return typer.Option(flag, metavar=metavar, help=help)
 
 
 def column(help: str, *flags: str) -> Any:
@@ -84,23 +81,18 @@ Link = Annotated[
 ]
 Chosen = Annotated[
     str | None,
-    typer.Option(
-        "--model", metavar="NAME", help="Go on with this fit, not the best.", rich_help_panel=LOOP
-    ),
+    typer.Option("--model", metavar="NAME", help="Go on with this fit, not the best."),
 ]
 Fecundity = Annotated[
     float | None,
     typer.Option(
         metavar="Z",
         help="Settlers per adult. By default, enough to balance deaths at the mean density.",
-        rich_help_panel=LOOP,
     ),
 ]
 AdultSurvival = Annotated[
     float,
-    typer.Option(
-        metavar="S", help="The share of adults that outlive a step.", rich_help_panel=LOOP
-    ),
+    typer.Option(metavar="S", help="The share of adults that outlive a step."),
 ]
 SaveModel = Annotated[
     Path | None,
@@ -108,7 +100,6 @@ SaveModel = Annotated[
         metavar="FILE",
         help="Write a model file for the other commands.",
         readable=False,
-        rich_help_panel=LOOP,
     ),
 ]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,9 +18,8 @@ GROUPS = ("explore", "model", "roots", "sweep", "longrun", "scale", "fit", "samp
 """Modules of this package. Each has an `app`: a named one is a group, else its commands join."""
 BAD_INPUT, FAILED, INTERRUPTED, CLOSED_PIPE = 2, 1, 130, 141
 
-app = typer.Typer(
-    pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
-)
+# Boxed help cuts long flags short at 80 columns, and takes twice as long to show.
+app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for group in GROUPS:
     if find_spec(f"tui.commands.{group}"):
         app.add_typer(import_module(f"tui.commands.{group}").app)
@@ -42,6 +41,15 @@ def _densdep(
     """Explore density-dependent population models. With no command, open the explorer."""
 
 
+def _keep_help_whole(command: Any) -> Any:
+    """Stop a summary from being cut short in a list, and an example from being wrapped."""
+    command.short_help = (command.help or "").partition("\n")[0]
+    command.epilog = command.epilog and f"\b\n{command.epilog}"
+    for each in getattr(command, "commands", {}).values():
+        _keep_help_whole(each)
+    return command
+
+
 def run(words: Sequence[str]) -> int:
     """Run a command line, and return its exit code."""
     debug, words = "--debug" in words, [word for word in words if word != "--debug"]
@@ -50,7 +58,7 @@ def run(words: Sequence[str]) -> int:
     elif words[0] == "--ascii":
         words.append(words.pop(0))
     try:
-        app(args=words, prog_name="densdep")
+        _keep_help_whole(typer.main.get_command(app))(args=words, prog_name="densdep")
     except SystemExit as stop:
         closed = isinstance(stop.__context__, BrokenPipeError)
         return CLOSED_PIPE if closed else int(stop.code or 0)

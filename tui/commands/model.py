@@ -104,7 +104,7 @@ def simulate(
         float | None,
         typer.Option(
             metavar="SHARE",
-            help="Start from the equilibrium with the first state this much higher; 0.01 unless given.",
+            help="Start at the equilibrium, its first state this much higher; by default 0.01.",
         ),
     ] = None,
     settings: Settings = None,
@@ -121,7 +121,9 @@ def simulate(
     chosen = load(model, settings)
     if origin is Origin.EMPTY:
         if nudge is not None:
-            raise InputError("--nudge starts from the equilibrium, so it cannot go with --from empty")
+            raise InputError(
+                "--nudge starts from the equilibrium, so it cannot go with --from empty"
+            )
         chosen = chosen.with_start(dict.fromkeys(chosen.start, 0.0))
     elif nudge is not None:
         chosen = engine.near_equilibrium(chosen, nudge)

@@ -14,7 +14,6 @@ from engine.errors import DensdepError, InputError
 if TYPE_CHECKING:
     from engine.model.model import Model
 
-OUTPUT_PANEL = "Output"
 AXIS_HELP = "NAME, NAME=LO:HI or NAME=LO:HI:COUNT, each with an optional :log."
 
 
@@ -80,14 +79,10 @@ YAxis = Annotated[
     str | None,
     typer.Option("--y", metavar="AXIS", help="A second axis.", autocompletion=complete_axis),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the random numbers.")]
 FormatFlag = Annotated[
     Format | None,
-    typer.Option(
-        "--format",
-        help="By default a table, or what the suffix of --out says.",
-        rich_help_panel=OUTPUT_PANEL,
-    ),
+    typer.Option("--format", help="By default a table, or what the suffix of --out says."),
 ]
 Out = Annotated[
     Path | None,
@@ -96,15 +91,10 @@ Out = Annotated[
         metavar="FILE",
         help="Write to a .csv, .json, .txt, .png, .svg or .pdf file.",
         readable=False,
-        rich_help_panel=OUTPUT_PANEL,
     ),
 ]
-Force = Annotated[
-    bool, typer.Option("--force", help="Replace what --out names.", rich_help_panel=OUTPUT_PANEL)
-]
-Ascii = Annotated[
-    bool, typer.Option("--ascii", help="Draw with ASCII only.", rich_help_panel=OUTPUT_PANEL)
-]
+Force = Annotated[bool, typer.Option("--force", help="Replace what --out names.")]
+Ascii = Annotated[bool, typer.Option("--ascii", help="Draw with ASCII only.")]
 
 
 def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:

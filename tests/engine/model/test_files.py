@@ -66,6 +66,7 @@ def test_a_file_reads_however_it_was_saved(tmp_path, encoding, line_end):
         ("[state]", "[states]", "did you mean 'state'?"),
         ("[state]", "[state]\n" + "".join(f"x{i} = 1\n" for i in range(50)), "limit of 50 states"),
         ('time = "discrete"', "", 'needs time = "discrete"'),
+        ("K = 100", "K\u00a0= 100", "invisible no-break space"),
         ('"discrete"', '"discreet"', "did you mean 'discrete'?"),
         ('time = "discrete"', 'format = 2\ntime = "discrete"', "reads format 1, not 2"),
         ('time = "discrete"', 'axes = ["q"]\ntime = "discrete"', "axes: unknown parameter 'q'"),
