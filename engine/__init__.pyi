@@ -22,6 +22,7 @@ from .fitting.tables import ReadOptions as ReadOptions
 from .fitting.tables import read_table as read_table
 from .longrun.bifurcation import find_bifurcations as find_bifurcations
 from .longrun.boundaries import trace_boundaries as trace_boundaries
+from .longrun.orbit import find_orbits as find_orbits
 from .model.axis import Axis as Axis
 from .model.files import load_model as load_model
 from .model.files import parse_model as parse_model
@@ -35,3 +36,8 @@ from .scale.variance import variance_across_scales as variance_across_scales
 from .solvers.results import Outcome as Outcome
 from .sweep.grid import Sweep as Sweep
 from .sweep.grid import run_sweep as run_sweep
+from .sweep.margins import Margins as Margins
+from .sweep.margins import find_margins as find_margins
+from .sweep.sample import Sample as Sample
+from .sweep.sample import run_sample as run_sample
+from .sweep.stored import load_result as load_result

@@ -1,0 +1,156 @@
+"""How far a population is from another regime, along each parameter in turn."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.analysis.cells import solve_cells
+from engine.analysis.equilibria import find_equilibria
+from engine.analysis.stability import REGIMES, Regime
+from engine.arrays import Floats, Ints
+from engine.errors import ComputationError, InputError
+from engine.model.axis import Axis
+from engine.model.model import Model
+from engine.progress import Progress, silent
+from engine.sweep.design import along, own_range, read_ranges
+from engine.sweep.plan import CHUNK, chunk_cells
+
+STEADY = (Regime.STABLE, Regime.DAMPED)
+STEPS = 512
+"""Even steps across a range. A stretch of another regime narrower than one may be missed."""
+NEAR = np.geomspace(1e-6, 1, 61)
+"""Further steps on each side of the present value, as shares of the way to the range's end."""
+SECTIONS, LEVELS = 16, 8
+"""A step that holds a boundary is cut into 16, eight times: to about 1e-12 of the range."""
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """At the value `at`, which is `change` from the present one, the regime `becomes` another.
+
+    Where it becomes `failed`, the search could go no further, and nothing is known beyond.
+    """
+
+    at: float
+    change: float
+    becomes: Regime
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """One parameter, searched over `axis` from its present `value`.
+
+    `regime` is the nearest change of any kind, and `stability` the nearest at which a stable or
+    damped equilibrium is lost or gained; each is None if there is none. Nearness is by ratio on a
+    log axis. `codes` are the regimes at the `values` that were tried, as indices of `Regime`.
+    """
+
+    axis: Axis
+    value: float
+    regime: Crossing | None
+    stability: Crossing | None
+    values: Floats
+    codes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """The present `regime`, and a margin for each parameter."""
+
+    model: Model
+    regime: Regime
+    parameters: tuple[Margin, ...]
+
+
+def find_margins(
+    model: Model, vary: Sequence[Axis | str] = (), *, progress: Progress = silent
+) -> Margins:
+    """Find the smallest change in each parameter that alters the regime, the others held.
+
+    A range is text such as `"d"` or `"d=0:5"`, and is widened to hold the present value. By default
+    they are those in the model's file, or if it has none, a span around each value.
+    """
+    regime = find_equilibria(model).regime
+    if regime is Regime.FAILED:
+        raise ComputationError("no verdict could be reached for this parameter set")
+    ranged = [each for each in model.parameters if each.range] or model.parameters
+    if not ranged:
+        raise InputError(f"{model.name} has no parameters to change")
+    axes = read_ranges(model, vary or [own_range(model, each.label) for each in ranged])
+    margins = []
+    for done, axis in enumerate(axes):
+        progress(done / len(axes))
+        margins.append(_Search(model, axis, regime).margin())
+    progress(1.0)
+    return Margins(model, regime, tuple(margins))
+
+
+class _Search:
+    def __init__(self, model: Model, axis: Axis, regime: Regime) -> None:
+        if math.isinf(model.value(axis.name)):
+            if axis.low <= 0:
+                raise InputError(f"{axis.name} is infinite; give a range above 0, or vary 1 / it")
+            other = axis.parameter if axis.name != axis.parameter else f"1/{axis.name}"
+            axis = Axis(other, 1 / axis.high, 1 / axis.low)
+        self.model, self.regime, self.value = model, regime, model.value(axis.name)
+        low, high = min(axis.low, self.value), max(axis.high, self.value)
+        self.axis = Axis(axis.name, low, high, 2, axis.log and low > 0)
+        self.given = axis
+
+    def codes(self, values: Floats) -> Ints:
+        step, axis = min(chunk_cells(self.model), CHUNK), self.axis
+        parts = np.array_split(axis.to_parameter(values), range(step, len(values), step))
+        return np.concatenate([solve_cells(self.model, {axis.parameter: p}).codes for p in parts])
+
+    def margin(self) -> Margin:
+        axis, value, shares = self.axis, self.value, np.linspace(0, 1, STEPS + 1)[1:-1]
+        near = [value + (end - value) * NEAR[:-1] for end in (axis.low, axis.high)]
+        even = [along(each, shares) for each in {axis, self.given}]
+        values = np.unique(np.concatenate([*even, *near, [axis.low, value, axis.high]]))
+        codes = self.codes(values)
+        here = int(np.searchsorted(values, value))
+        codes[here] = self.regime.code
+        sides = [(values[here::step], codes[here::step]) for step in (-1, 1)]
+
+        def nearest(kept: Collection[Regime]) -> Crossing | None:
+            same = [each.code for each in kept]
+            found = [each for side in sides if (each := self.crossing(*side, same))]
+            return min(found, key=self.distance, default=None)
+
+        alike = STEADY if self.regime in STEADY else set(REGIMES) - {*STEADY, Regime.FAILED}
+        return Margin(axis, value, nearest([self.regime]), nearest(alike), values, codes)
+
+    def distance(self, crossing: Crossing) -> float:
+        return abs(math.log(crossing.at / self.value) if self.axis.log else crossing.change)
+
+    def crossing(self, values: Floats, codes: Ints, same: list[int]) -> Crossing | None:
+        """Close in on the first of these cells, which run outwards, whose code is not `same`."""
+        other = np.flatnonzero(~np.isin(codes, same))
+        if not len(other):
+            return None
+        first = other[0]
+        # A marginal cell is the boundary itself; the regime to name is the one past it.
+        past = codes[first : first + 2]
+        beyond = past[-1] if past[0] == Regime.MARGINAL.code and past[-1] not in same else past[0]
+        inside, outside = values[first - 1], values[first]
+        for _ in range(LEVELS):
+            finer = np.linspace(inside, outside, SECTIONS + 1)
+            found = self.codes(finer[1:-1])
+            step = int(np.argmax(np.append(~np.isin(found, same), True)))
+            inside, outside = finer[step], finer[step + 1]
+            # Right at a boundary a cell may be marginal, or too close to call.
+            if step < len(found) and REGIMES[found[step]] not in (Regime.MARGINAL, Regime.FAILED):
+                beyond = found[step]
+        at = _roundest(float(inside), float(outside))
+        return Crossing(at, at - self.value, REGIMES[beyond])
+
+
+def _roundest(a: float, b: float) -> float:
+    """The number between these with the fewest digits, so that a boundary at 0 is not 1e-14."""
+    low, high = sorted((a, b))
+    rounded = (0.0, *(float(f"{low / 2 + high / 2:.{digits}e}") for digits in range(16)), b)
+    return next(each for each in rounded if low <= each <= high)

@@ -1,0 +1,119 @@
+"""Many parameters at once: how common each regime is, and which parameters decide it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.analysis.cells import Cells
+from engine.analysis.stability import REGIMES, Regime
+from engine.arrays import Floats, Ints
+from engine.limits import check_points
+from engine.model.axis import Axis
+from engine.model.model import Model
+from engine.progress import Progress, silent
+from engine.sweep.design import DEFAULT_POINTS, SamplePlan, along, plan_sample, share_of
+from engine.sweep.execute import Executor
+from engine.sweep.grid import Verdicts
+from engine.sweep.sensitivity import Bounded, proportion, sobol_indices
+
+UNSTABLE = "unstable"
+OUTCOMES = {UNSTABLE: (Regime.OSCILLATING, Regime.DIVERGING)} | {
+    each.value: (each,) for each in REGIMES
+}
+FEWEST_CASES = 20
+"""With fewer points than this that have an outcome, or that lack it, its indices are noise."""
+MOST_BINS, POINTS_PER_BIN = 32, 256
+"""A chance is then known to 6 points in a hundred, or better."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Verdicts):
+    """A verdict for each point, as in a sweep, with the `values` of the varied parameters.
+
+    An outcome is a regime, or "unstable" for oscillating and diverging together. `shares` has
+    "unstable" and each regime that occurs. `first_order` and `total` hold Sobol indices, in the
+    order of `axes`, for the outcomes that vary enough to have them. They rest on further cells
+    besides the points: `solved` counts all cells, and `failed` those that could not be solved.
+    """
+
+    model: Model
+    axes: tuple[Axis, ...]
+    seed: int
+    values: Mapping[str, Floats]
+    cells: Cells
+    shares: Mapping[str, Bounded]
+    first_order: Mapping[str, Bounded]
+    total: Mapping[str, Bounded]
+    solved: int
+    failed: int
+
+    @property
+    def points(self) -> int:
+        return self.cells.codes.size
+
+    def chance(self, axis: Axis, outcome: str = UNSTABLE) -> tuple[Floats, Bounded]:
+        """The centres of equal bins along one of `axes`, and the outcome's share in each."""
+        bins = min(max(self.points // POINTS_PER_BIN, 4), MOST_BINS)
+        which = np.clip((share_of(axis, self.values[axis.name]) * bins).astype(int), 0, bins - 1)
+        cases = np.bincount(which[_has(self.cells.codes, outcome)], minlength=bins)
+        centres = along(axis, (np.arange(bins) + 0.5) / bins)
+        return centres, proportion(cases, np.bincount(which, minlength=bins))
+
+
+def _has(codes: Ints, outcome: str) -> NDArray[np.bool_]:
+    return np.array([each in OUTCOMES[outcome] for each in REGIMES])[codes]
+
+
+def summarise(plan: SamplePlan, places: Sequence[Floats], points: Cells, codes: Ints) -> Sample:
+    """`points` are the cells of the first two columns, at `places`; `codes` are those of all."""
+    shares, first_order, total = {}, {}, {}
+    for outcome in OUTCOMES:
+        cases = int(_has(points.codes, outcome).sum())
+        if cases or outcome == UNSTABLE:
+            shares[outcome] = proportion(cases, plan.points)
+        if min(cases, plan.points - cases) >= FEWEST_CASES:
+            first_order[outcome], total[outcome] = sobol_indices(_has(codes, outcome), plan.seed)
+    return Sample(
+        model=plan.model,
+        axes=plan.axes,
+        seed=plan.seed,
+        values={axis.name: place for axis, place in zip(plan.axes, places, strict=True)},
+        cells=points,
+        shares=shares,
+        first_order=first_order,
+        total=total,
+        solved=plan.cells,
+        failed=int((codes == Regime.FAILED.code).sum()),
+    )
+
+
+def solve_sample(plan: SamplePlan, executor: Executor) -> Sample:
+    check_points(plan.cells, "cells", "use fewer points, or sample to disk with --out")
+    whole = executor.gather(plan)
+    points = Cells(
+        **{name: each[..., :2].reshape(*each.shape[:-2], -1) for name, each in vars(whole).items()}
+    )
+    places = [each[:, :2].ravel() for each in plan.places((slice(None),))]
+    return summarise(plan, places, points, whole.codes)
+
+
+def run_sample(
+    model: Model,
+    vary: Sequence[Axis | str] = (),
+    *,
+    points: int = DEFAULT_POINTS,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Sample:
+    """Find the regime at Sobol points over some ranges, by default those in the model's file.
+
+    A range is text such as `"d"` or `"1/k=0.1:100:log"`. `points` is rounded up to a power of two.
+    `jobs` and `scheduler` are as in `run_sweep`.
+    """
+    return solve_sample(plan_sample(model, vary, points, seed), Executor(jobs, scheduler, progress))

@@ -1,0 +1,174 @@
+"""A sample of a parameter space: shares, Sobol indices and chances."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from engine.analysis.stability import REGIMES, Regime
+from engine.chart import Band, Chart, Line, Scale
+from engine.model.axis import Axis
+from engine.sweep.sample import FEWEST_CASES, UNSTABLE, Sample
+from engine.sweep.sensitivity import Bounded
+from tui.reports.margins import range_text
+from tui.reports.report import Column, Report, Table, merged
+from tui.reports.sweep import MEANINGS, axis_scale, regime_color
+from tui.reports.words import heading, number
+
+DECISIVE = 0.1
+"""A parameter is named as deciding the outcome from this total index on."""
+NEGLIGIBLE = 0.02
+"""And as hardly mattering where the whole interval of its total index is below this."""
+
+
+def sample_report(sample: Sample) -> Report:
+    outcome = _main_outcome(sample)
+    ranked = list(range(len(sample.axes)))
+    if outcome in sample.total:
+        ranked.sort(key=lambda index: -sample.total[outcome].estimate[index])
+    chances = {axis.name: sample.chance(axis, outcome) for axis in sample.axes}
+    top = max(float(np.nanmax(chance.high)) for _, chance in chances.values())
+    return Report(
+        title=f"A sample of {heading(sample.model)}",
+        rows=_rows(sample),
+        data={
+            "points": sample.points,
+            "ranges": [
+                {"name": each.name, "low": each.low, "high": each.high, "log": each.log}
+                for each in sample.axes
+            ],
+            "counts": sample.counts,
+            "shares": sample.shares,
+            "indices": {each: _indices(sample, each) for each in sample.total},
+            "chance": {
+                "outcome": outcome,
+                "against": {name: {"at": at, **vars(each)} for name, (at, each) in chances.items()},
+            },
+        },
+        tables=[_shares(sample), *_deciding(sample, outcome, ranked)],
+        charts=[_chance(sample, sample.axes[index], outcome, top) for index in ranked],
+        sentences=_sentences(sample, outcome, ranked),
+        warnings=_warnings(sample),
+        provenance=sample.model.record()
+        | {"ranges": [*map(range_text, sample.axes)], "points": sample.points, "seed": sample.seed},
+    )
+
+
+def _main_outcome(sample: Sample) -> str:
+    """Instability; or where there is too little of it, the commonest loss of the population."""
+    lost = [each for each in (Regime.EXTINCT, Regime.UNBOUNDED) if each in sample.total]
+    if UNSTABLE in sample.total or not lost:
+        return UNSTABLE
+    return max(lost, key=sample.counts.__getitem__).value
+
+
+def _rows(sample: Sample) -> Table:
+    fixed: dict[str, Column] = {
+        "regime": np.array(REGIMES, dtype=object)[sample.cells.codes],
+        "equilibria": sample.equilibria,
+        "eigenvalue_re": sample.eigenvalue.real,
+        "eigenvalue_im": sample.eigenvalue.imag,
+    }
+    leading = merged(sample.values, fixed=fixed)
+    return Table(leading | merged(sample.states, fixed=leading))
+
+
+def _indices(sample: Sample, outcome: str) -> dict[str, Any]:
+    first, total = sample.first_order[outcome], sample.total[outcome]
+    return {
+        axis.name: {"first_order": first[index], "total": total[index]}
+        for index, axis in enumerate(sample.axes)
+    }
+
+
+def _percent(share: Any) -> str:
+    """Three digits, and more where that would round to all."""
+    text = f"{100 * float(share):.{3 if share >= 0.01 else 2}g}"
+    return (
+        f"{100 * float(share):.4f}".rstrip("0") + "%" if text == "100" and share < 1 else f"{text}%"
+    )
+
+
+def _interval(share: Bounded) -> str:
+    return f"{_percent(share.low)} to {_percent(share.high)}"
+
+
+def _shares(sample: Sample) -> Table:
+    regimes = list(sample.counts)
+    columns: dict[str, Column] = {
+        "regime": regimes,
+        "points": list(sample.counts.values()),
+        "share": [_percent(sample.shares[each].estimate) for each in regimes],
+        "95% interval": [_interval(sample.shares[each]) for each in regimes],
+        "meaning": [MEANINGS[each] for each in regimes],
+    }
+    return Table(columns)
+
+
+def _index(index: Bounded) -> str:
+    return f"{index.estimate:.2f} ({index.low:.2f} to {index.high:.2f})"
+
+
+def _deciding(sample: Sample, outcome: str, ranked: list[int]) -> list[Table]:
+    axes = [sample.axes[index] for index in ranked]
+    names: dict[str, Column] = {"parameter": [each.name for each in axes]}
+    spans = [f"{number(a.low, 3)} to {number(a.high, 3)}{', log' * a.log}" for a in axes]
+    main, title = names | {"range": spans}, "Varied"
+    if outcome in sample.total:
+        main["alone"] = [_index(sample.first_order[outcome][index]) for index in ranked]
+        main["in all"] = [_index(sample.total[outcome][index]) for index in ranked]
+        title = f"What decides whether it is {outcome}: Sobol indices, first-order and total"
+    regimes: dict[str, Column] = {
+        each: [f"{indices.estimate[index]:.2f}" for index in ranked]
+        for each, indices in sample.total.items()
+        if each != UNSTABLE
+    }
+    others = [Table(names | regimes, "Total index for each regime")] if regimes else []
+    return [Table(main, title), *others]
+
+
+def _chance(sample: Sample, axis: Axis, outcome: str, top: float) -> Chart:
+    at, chance = sample.chance(axis, outcome)
+    color = regime_color(Regime.OSCILLATING if outcome == UNSTABLE else Regime(outcome))
+    layers = (
+        Band(at, 100 * chance.low, 100 * chance.high, "95% interval", color),
+        Line(at, 100 * chance.estimate, "share of points", color),
+    )
+    up = Scale(f"% {outcome}", limits=(0, 100 * top))
+    return Chart(f"Chance against {axis.name}", axis_scale(sample.model, axis), up, layers)
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _sentences(sample: Sample, outcome: str, ranked: list[int]) -> list[str]:
+    share, points = sample.shares[UNSTABLE], f"{sample.points:,} points"
+    sentences = [
+        f"Of {points}, {_percent(share.estimate)} are unstable, that is oscillating or diverging "
+        f"(95% interval {_interval(share)})."
+        if share.estimate
+        else f"None of {points} is unstable; the share is below {_percent(share.high)} (95%)."
+    ]
+    if 0 < share.estimate < 1 and UNSTABLE not in sample.total:
+        kind = UNSTABLE if share.estimate < 0.5 else "other"
+        sentences.append(
+            f"To say which parameters decide that takes {FEWEST_CASES} {kind} points; draw more."
+        )
+    if outcome in sample.total:
+        total, names = sample.total[outcome], [each.name for each in sample.axes]
+        most = [names[i] for i in ranked if total.estimate[i] >= DECISIVE] or [names[ranked[0]]]
+        least = [names[i] for i in ranked if total.high[i] < NEGLIGIBLE]
+        rest = f"; {_listed(least)} hardly matter{'s' * (len(least) == 1)}" if least else ""
+        sentences.append(f"Whether it is {outcome} depends most on {_listed(most)}{rest}.")
+    return sentences
+
+
+def _warnings(sample: Sample) -> list[str]:
+    if not sample.failed:
+        return []
+    return [
+        f"{sample.failed:,} of the {sample.solved:,} cells behind the shares and indices could not "
+        "be solved. They count as failed, and so as neither stable nor unstable."
+    ]

@@ -1,0 +1,61 @@
+"""A stored sweep or sample as a report, however large it is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from engine.sweep.manifest import is_stored as is_stored
+from tui.reports.report import Report, Table
+
+if TYPE_CHECKING:
+    from engine import Axis, Model
+    from engine.sweep.stored import Stored
+
+WHOLE = 512**2
+"""A sweep of more cells than this is drawn from an even selection of about as many."""
+
+
+def open_stored(path: Path) -> tuple[Model, Sequence[Axis], Report]:
+    """The model, the axes of a sweep (a sample has none), and the report."""
+    from engine.sweep.stored import open_result
+
+    stored = open_result(path)
+    return stored.plan.model, () if stored.is_sample else stored.plan.axes, stored_report(stored)
+
+
+def stored_report(stored: Stored, most: int = WHOLE) -> Report:
+    """The counts are of every cell. The charts and rows are of at most `most` of a sweep's."""
+    from engine import Regime
+    from tui.reports.sample import sample_report
+    from tui.reports.sweep import MEANINGS, sweep_report
+
+    if stored.is_sample:
+        return sample_report(stored.sample())
+    sweep, counts = stored.sweep(most)
+    report, total, axes = sweep_report(sweep), stored.plan.cells, stored.plan.axes
+    if (drawn := sweep.cells.codes.size) == total:
+        return report
+    shares = {regime: f"{100 * count / total:.3g}%" for regime, count in counts.items()}
+    summary = {
+        "regime": list(counts),
+        "cells": list(counts.values()),
+        "share": list(shares.values()),
+        "meaning": [MEANINGS[regime] for regime in counts],
+    }
+    ranked = sorted(counts, key=lambda regime: -counts[regime])
+    failed = counts.get(Regime.FAILED, 0)
+    return replace(
+        report,
+        data={**report.data, "axes": axes, "counts": counts},
+        tables=[Table(summary)],
+        sentences=[
+            f"Of {total:,} cells: {', '.join(f'{shares[each]} {each}' for each in ranked)}.",
+            f"Charts are drawn from {drawn:,} of them, evenly spaced.",
+        ],
+        warnings=[f"{failed:,} of the cells could not be solved, and are marked failed."]
+        * (failed > 0),
+        provenance={**report.provenance, "axes": [str(each) for each in axes]},
+    )

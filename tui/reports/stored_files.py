@@ -1,0 +1,86 @@
+"""A store written out as one plain file, a block of rows at a time."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from engine.analysis.stability import REGIMES
+from engine.sweep.records import columns
+from engine.sweep.store import Store
+from engine.sweep.stored import Stored
+from tui.reports import export
+from tui.reports.report import Column, Report, Table
+
+ROWS_AT_ONCE = 10_000
+SEARCHED_BYTES = 4 * 2**20
+"""Every format keeps its provenance this near one end of the file."""
+_NO_CELLS = '\n  "cells": []'
+
+
+def write_plain(store: Store, stored: Stored, report: Report, path: Path, suffix: str) -> None:
+    """Write the file whole or not at all. `report` may be of fewer cells than are stored."""
+    tables = [report.rows] if stored.is_sample else _tables(stored)
+    if suffix == ".csv":
+        with store.writing(path) as scratch:
+            with scratch.open("w", encoding="utf-8", newline="") as stream:
+                for index, table in enumerate(tables):
+                    export.write_csv(table, stream, header=not index)
+            # The sidecar goes first, so that a CSV is never there without it.
+            about = replace(report, data={"sha256": _digest(scratch)})
+            export.save(about, export.sidecar(path))
+    elif suffix == ".json" and not stored.is_sample:
+        with store.writing(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
+            _write_json(report, tables, stream)
+    else:
+        export.save(report, path, suffix)
+
+
+def holds(path: Path, suffix: str, job: str) -> bool:
+    """Whether this is the file that `write_plain` made for the job with this fingerprint."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        if suffix == ".csv":
+            about = json.loads(export.sidecar(path).read_bytes())
+            return bool(about["provenance"]["job"] == job and about["sha256"] == _digest(path))
+        with path.open("rb") as stream:
+            head = stream.read(SEARCHED_BYTES)
+            stream.seek(max(path.stat().st_size - SEARCHED_BYTES, 0))
+            tail = stream.read()
+        is_json = head.startswith(b"{") and tail.rstrip().endswith(b"\n}")
+        return job.encode() in head + tail and is_json == (suffix == ".json")
+    return False
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _tables(stored: Stored) -> Iterator[Table]:
+    """The rows of `sweep_rows`: every field of a record but the last."""
+    names = np.array(REGIMES, dtype=object)
+    for block in stored.blocks():
+        for at in range(0, len(block), ROWS_AT_ONCE):
+            part = block[at : at + ROWS_AT_ONCE]
+            fields: dict[str, Column] = {**columns(part), "regime": names[part["regime"]]}
+            fields.popitem()
+            yield Table(fields)
+
+
+def _write_json(report: Report, tables: Iterable[Table], stream: TextIO) -> None:
+    frame = io.StringIO()
+    export.write_json(replace(report, data={**report.data, "cells": []}), frame)
+    before, _, after = frame.getvalue().partition(_NO_CELLS)
+    stream.write(before + _NO_CELLS[:-1])
+    for index, table in enumerate(tables):
+        lines = (f"\n    {json.dumps(row)}" for row in export.plain(table))
+        stream.write("," * bool(index) + ",".join(lines))
+    stream.write(f"\n  ]{after}")
