@@ -18,7 +18,7 @@ def catalog_report(models: Sequence[Model]) -> Report:
         "title": [model.title for model in models],
         "source": [model.source for model in models],
     }
-    short = [source.split(",")[0].split(" (")[0] for source in columns["source"]]
+    short = [source.partition(",")[0] for source in columns["source"]]
     return Report(
         title="Presets",
         rows=Table(columns),
