@@ -1,0 +1,102 @@
+"""A claim, and the verdict that follows from recomputing it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+import engine
+from presets.reproduction.expected import Expected, Value
+from presets.reproduction.inputs import Inputs
+
+Found = tuple[Value | None, str]
+"""The computed value, or None if there can be none, and a sentence on what was found."""
+Compute = Callable[[Inputs], Found]
+
+
+class Verdict(StrEnum):
+    REPRODUCED = "reproduced"
+    DIFFERS = "differs"
+    NOT_CHECKABLE = "not-checkable"
+
+
+@dataclass(frozen=True)
+class CheckedClaim:
+    """A published statement beside what was computed just now.
+
+    `where` is its place in the source. `reason` justifies the `tolerance`. `finding` says only
+    what was computed; a guess at the cause of a difference is kept apart, in `conjecture`.
+    """
+
+    source: str
+    id: str
+    where: str
+    statement: str
+    published: Value
+    computed: Value | None
+    tolerance: str
+    reason: str
+    verdict: Verdict
+    finding: str
+    conjecture: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`expected` is a function where the source gives a formula, whose value follows the inputs."""
+
+    id: str
+    where: str
+    statement: str
+    expected: Expected | Callable[[Inputs], Expected]
+    compute: Compute
+    conjecture: str = ""
+
+    def check(self, source: str, inputs: Inputs) -> CheckedClaim:
+        expected = Expected("a formula", "does not apply", "it has no value here", bool)
+        try:
+            with np.errstate(all="ignore"):
+                expected = self.expected(inputs) if callable(self.expected) else self.expected
+                computed, finding = self.compute(inputs)
+        except (engine.DensdepError, ArithmeticError) as error:
+            computed, finding = None, f"It cannot be computed with these inputs: {error}."
+        if computed is None:
+            verdict = Verdict.NOT_CHECKABLE
+        else:
+            verdict = Verdict.REPRODUCED if expected.accepts(computed) else Verdict.DIFFERS
+        # A guess about the source's own result says nothing of one with other inputs.
+        guesses = verdict is Verdict.DIFFERS and not inputs.changes
+        return CheckedClaim(
+            source=source,
+            id=self.id,
+            where=self.where,
+            statement=self.statement,
+            published=expected.published,
+            computed=computed,
+            tolerance=expected.tolerance,
+            reason=expected.reason,
+            verdict=verdict,
+            finding=finding,
+            conjecture=self.conjecture if guesses else "",
+        )
+
+
+class Claims(list[Claim]):
+    def add(
+        self,
+        id: str,
+        where: str,
+        statement: str,
+        expected: Expected | Callable[[Inputs], Expected],
+        conjecture: str = "",
+    ) -> Callable[[Compute], Compute]:
+        """Register the decorated function as the computation of a claim."""
+
+        def register(compute: Compute) -> Compute:
+            self.append(Claim(id, where, statement, expected, compute, conjecture))
+            return compute
+
+        return register

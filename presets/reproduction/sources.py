@@ -1,0 +1,137 @@
+"""The five sources, and running their claims."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import presets
+from engine.errors import InputError, unknown_name
+from engine.progress import Progress, silent
+from presets.reproduction.claims import CheckedClaim, Claim
+from presets.reproduction.figures import Figure
+from presets.reproduction.inputs import Changes, Inputs, has_name
+
+
+@dataclass(frozen=True)
+class Source:
+    """Its folder under `presets` has its model files, `claims.CLAIMS` and `figures.FIGURES`."""
+
+    name: str
+    citation: str
+    about: str
+
+    @property
+    def folder(self) -> str:
+        return self.name.replace("-", "_")
+
+    @property
+    def claims(self) -> Sequence[Claim]:
+        return tuple(import_module(f"presets.{self.folder}.claims").CLAIMS)
+
+    @property
+    def figures(self) -> Sequence[Figure]:
+        return tuple(import_module(f"presets.{self.folder}.figures").FIGURES)
+
+    @property
+    def presets(self) -> Sequence[str]:
+        return sorted(
+            file.stem for file in (Path(presets.__path__[0]) / self.folder).glob("*.toml")
+        )
+
+    def figures_named(self, name: str) -> Sequence[Figure]:
+        """One panel, the panels of a whole figure, or `all`."""
+        found = [each for each in self.figures if name in (each.name, each.group, "all")]
+        if not found:
+            names = ", ".join(each.name for each in self.figures)
+            raise InputError(f"{self.name} has no figure {name[:40]!r}; choose from {names}")
+        return found
+
+
+SOURCES = (
+    Source(
+        "white-2011",
+        "White 2011, Theoretical Ecology 4:357-370",
+        "a reef fish with density dependence at two scales",
+    ),
+    Source(
+        "chesson-1998",
+        "Chesson 1998, Australian Journal of Ecology 23:209-215",
+        "the scale transition",
+    ),
+    Source(
+        "shima-osenberg-2003",
+        "Shima and Osenberg 2003, Ecology 84:46-52",
+        "cryptic density dependence",
+    ),
+    Source(
+        "muskox-chapter",
+        "Density dependence (textbook chapter, 2016)",
+        "logistic growth, Allee effects and the Nunivak muskox",
+    ),
+    Source(
+        "noonburg-2015",
+        "Noonburg et al. 2015, Ecology 96:1159-1165",
+        "an open population with settlers of mixed quality",
+    ),
+)
+
+
+def find_sources(name: str | None) -> Sequence[Source]:
+    """The source of this name, or with None all of them."""
+    found = [each for each in SOURCES if name in (None, each.name)]
+    if not found:
+        names = [each.name for each in SOURCES]
+        begun = [each for each in names if name and each.startswith(name.lower())]
+        raise InputError(unknown_name("source", str(name), begun or names))
+    return found
+
+
+def check_changes(sources: Sequence[Source], changes: Changes) -> None:
+    """Refuse a name that none of the sources' models has, or a value that one cannot take."""
+    models = [presets.load(name) for source in sources for name in source.presets]
+    for name, value in changes.items():
+        if not (having := [model for model in models if has_name(model, name)]):
+            known = {each: None for model in models for each in (*model.values, *model.choices)}
+            raise InputError(unknown_name("parameter", name, known))
+        for model in having:
+            try:
+                model.with_values({name: value})
+            except InputError as error:
+                raise InputError(f"in {model.name}: {error}") from None
+
+
+def reproduce(
+    source: str | None = None,
+    changes: Changes | None = None,
+    *,
+    ids: Sequence[str] = (),
+    seed: int = 0,
+    progress: Progress = silent,
+) -> tuple[CheckedClaim, ...]:
+    """Recompute the claims of a source, or of all five; with `ids`, only those.
+
+    `changes` are parameters and options, as for `Model.with_values`. Each reaches every model
+    that has its name, except where a claim itself fixes or varies that name.
+    """
+    sources = find_sources(source)
+    check_changes(sources, changes or {})
+    claims = [(each.name, claim) for each in sources for claim in each.claims]
+    known = [claim.id for _, claim in claims]
+    for id in ids:
+        if id not in known:
+            raise InputError(unknown_name("claim", id, known))
+    claims = [(name, claim) for name, claim in claims if not ids or claim.id in ids]
+    checked: list[CheckedClaim] = []
+
+    def tick(fraction: float = 0.0) -> None:
+        progress(len(checked) / len(claims))
+
+    inputs = Inputs(dict(changes or {}), seed, tick)
+    for name, claim in claims:
+        tick()
+        checked.append(claim.check(name, inputs))
+    tick()
+    return tuple(checked)
