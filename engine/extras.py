@@ -1,12 +1,14 @@
 """Libraries that only some users install."""
 
+import shlex
+import sys
 from importlib.util import find_spec
 
 from engine.errors import InputError
 
 EXTRAS = {
     "figures": ("matplotlib", "matplotlib"),
-    "cluster": ("distributed", '"dask[distributed]"'),
+    "cluster": ("distributed", "dask[distributed]"),
 }
 """For each extra, the module that shows it to be there, and what to ask pip for."""
 
@@ -17,8 +19,13 @@ def has_extra(extra: str) -> bool:
 
 def require_extra(extra: str, purpose: str) -> None:
     """Refuse `purpose`, such as "saving a figure", where the extra is missing. Imports nothing."""
-    if not has_extra(extra):
-        raise InputError(
-            f'{purpose} needs the {extra} extra; add it with pip install ".[{extra}]" '
-            f"in the densdep checkout, or with pip install {EXTRAS[extra][1]}"
-        )
+    if has_extra(extra):
+        return
+    # A bare `pip` is seldom the one of densdep's environment, and uv makes those without pip.
+    install = (
+        [sys.executable, "-m", "pip", "install"]
+        if find_spec("pip")
+        else ["uv", "pip", "install", "--python", sys.executable]
+    )
+    command = shlex.join([*install, EXTRAS[extra][1]])
+    raise InputError(f"{purpose} needs the {extra} extra; add it with: {command}")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from engine.errors import ComputationError, InputError
+from engine.errors import InputError
 from tui.commands.options import (
     Ascii,
     Force,
@@ -21,7 +21,8 @@ from tui.commands.options import (
     load,
     pairs,
 )
-from tui.commands.output import Output, progress_bar
+from tui.commands.output import Output, progress_bar, reporting
+from tui.reports.report import Report
 
 app = typer.Typer()
 
@@ -63,28 +64,20 @@ def list_presets(
 
 
 @app.command(epilog="Example: densdep equilibria wrasse-detection --set 1/k=10")
-def equilibria(
-    model: ModelName,
-    settings: Settings = None,
-    format: FormatFlag = None,
-    out: Out = None,
-    force: Force = False,
-    ascii: Ascii = False,
-) -> None:
+@reporting
+def equilibria(model: ModelName, settings: Settings = None) -> Report:
     """Find every equilibrium, and say whether the population is stable."""
-    from engine import Regime, find_equilibria
+    from engine import find_equilibria
     from tui.reports.curve import curve_report
     from tui.reports.equilibria import equilibria_report
 
-    output = Output(format, out, force, ascii)
     found = find_equilibria(load(model, settings))
     charts = curve_report(found).charts if len(found.model.states) <= 2 else ()
-    output.emit(equilibria_report(found, charts))
-    if found.regime is Regime.FAILED:
-        raise ComputationError("no verdict could be reached for this parameter set")
+    return equilibria_report(found, charts)
 
 
 @app.command(epilog="Example: densdep simulate allee --until 20 --start n=15")
+@reporting
 def simulate(
     model: ModelName,
     until: Annotated[
@@ -108,16 +101,11 @@ def simulate(
         ),
     ] = None,
     settings: Settings = None,
-    format: FormatFlag = None,
-    out: Out = None,
-    force: Force = False,
-    ascii: Ascii = False,
-) -> None:
+) -> Report:
     """Follow a population through time."""
     import engine
     from tui.reports.trajectory import trajectory_report
 
-    output = Output(format, out, force, ascii)
     chosen = load(model, settings)
     if origin is Origin.EMPTY:
         if nudge is not None:
@@ -132,7 +120,4 @@ def simulate(
     chosen = chosen.with_start(pairs("--start", starts))
     with progress_bar("simulating") as progress:
         run = engine.simulate(chosen, until, every=every, progress=progress)
-        report = trajectory_report(run, progress)
-    output.emit(report)
-    if run.outcome is engine.Outcome.FAILED:
-        raise ComputationError("the run stopped early; what was computed is shown")
+        return trajectory_report(run, progress)

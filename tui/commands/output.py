@@ -12,7 +12,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_type_hints
 
-from engine.errors import InputError
+from engine.errors import ComputationError, InputError
 from engine.progress import Progress, silent
 from tui.commands.options import Ascii, Force, Format, FormatFlag, Out
 
@@ -89,6 +89,8 @@ class Output:
         sys.stdout.flush()
         for warning in report.warnings:
             tell("warning", warning, self.ascii)
+        if report.failure:
+            raise ComputationError(report.failure)
 
 
 def reporting(command: Callable[..., Report]) -> Callable[..., None]:

@@ -60,7 +60,13 @@ def equilibria_report(
         sentences=[verdict(found)],
         warnings=[*found.notes, *(equilibria_warnings(found) if check_averaging else ())],
         provenance=model.record(),
+        failure=failure(found),
     )
+
+
+def failure(found: Equilibria) -> str:
+    failed = found.regime is Regime.FAILED
+    return "no verdict could be reached for this parameter set" if failed else ""
 
 
 def verdict(found: Equilibria) -> str:

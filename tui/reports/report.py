@@ -30,6 +30,7 @@ class Report:
     `tables`, `charts` and `sentences` are what a person sees. `rows` is the CSV. `data` is the
     JSON and may hold arrays, complex numbers, enums and tables; `provenance` (model, parameters,
     options, seed, input file) is written beside it. `warnings` go to stderr and into the JSON.
+    With a `failure`, a command shows what there is, and then ends with that error.
     """
 
     title: str
@@ -40,6 +41,7 @@ class Report:
     sentences: Sequence[str] = ()
     warnings: Sequence[str] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    failure: str = ""
 
 
 def merged(*named: Mapping[str, Column], fixed: Mapping[str, Column]) -> dict[str, Column]:

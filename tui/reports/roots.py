@@ -11,7 +11,7 @@ from engine.analysis.stability import frequency, growth_rate
 from engine.arrays import Complexes, Floats
 from engine.chart import Chart, Layer, Line, Points, Rule, Scale
 from engine.model.model import Model
-from tui.reports.equilibria import verdict
+from tui.reports.equilibria import failure, verdict
 from tui.reports.report import Report, Table, merged
 from tui.reports.words import assignments, heading, number
 
@@ -47,6 +47,7 @@ def roots_report(found: Equilibria) -> Report:
         sentences=sentences,
         warnings=found.notes,
         provenance=model.record(),
+        failure=failure(found),
     )
 
 

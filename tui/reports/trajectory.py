@@ -15,6 +15,7 @@ from engine.solvers.results import Outcome
 from tui.reports.report import Report, Table, merged
 from tui.reports.words import assignments, duration, heading, number, time_label, with_unit
 
+STOPPED = "the run stopped early; what was computed is shown"
 SAMPLE_ROWS = 6
 SHARED_AXIS = 30.0
 """States whose peaks differ by more than this factor get a chart each, if there are few."""
@@ -45,6 +46,7 @@ def trajectory_report(run: Trajectory, progress: Progress = silent) -> Report:
         charts=trajectory_charts(run),
         sentences=sentences if run.outcome is Outcome.COMPLETED else [],
         warnings=[run.message] if run.message else [],
+        failure=STOPPED if run.outcome is Outcome.FAILED else "",
         provenance=run.model.record(),
     )
 

@@ -104,6 +104,6 @@ def test_threads_give_the_same_file_and_never_load_pyplot(tmp_path):
 
 def test_without_matplotlib_the_error_has_the_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r'pip install "\.\[figures\]".*pip install matplotlib'):
+    with pytest.raises(InputError, match=r"figures extra.*pip install .*matplotlib"):
         save_figure([line()], tmp_path / "a.png", ".png", "", ABOUT)
     assert not list(tmp_path.iterdir())
