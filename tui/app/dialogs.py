@@ -8,6 +8,8 @@ from typing import ClassVar, NamedTuple
 
 from rich.cells import cell_len
 from rich.console import RenderableType
+from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
@@ -15,6 +17,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Vertical, VerticalScroll
 from textual.geometry import Offset
 from textual.screen import ModalScreen
+from textual.strip import Strip
 from textual.widgets import Input, OptionList, Static
 
 from tui.app.jobs import explain
@@ -121,6 +124,17 @@ class Prompt(Dialog):
                 self.app.call_later(shell_of(self).attempt, then)
 
 
+class Options(OptionList, can_focus=False):
+    """The chosen line is drawn as in the list of parameters, so it shows with no colour too."""
+
+    def render_line(self, y: int) -> Strip:
+        line = super().render_line(y)
+        if self.scroll_offset.y + y != self.highlighted:
+            return line
+        chosen = self.rich_style + skin_of(self).selected + Style(dim=False)
+        return Strip(Segment.apply_style(line, post_style=chosen), line.cell_length)
+
+
 class Picker(Prompt):
     """Typing narrows the list. Text that matches nothing goes to `accept` as it is."""
 
@@ -144,8 +158,7 @@ class Picker(Prompt):
         self.input.placeholder = "type to search"
         self._choices, self._current = list(choices), current
         self._listed: Sequence[Choice] = ()
-        self._list = OptionList(compact=True)
-        self._list.can_focus = False
+        self._list = Options(compact=True)
 
     def extras(self) -> ComposeResult:
         yield self._list
@@ -174,13 +187,15 @@ class Picker(Prompt):
         skin, text = skin_of(self), self.input.value.strip()
         self._listed = self.matches(text)[:MOST_LISTED]
         names = [skin.look.text(choice.name) for choice in self._listed]
-        width = min(max(map(cell_len, names), default=0), 44) + 2
         keys = max((len(choice.key) + 2 for choice in self._listed if choice.key), default=0)
+        room = min(self.app.size.width * 9 // 10 - 8, 96) - keys
+        room = room * 3 // 5 if any(choice.about for choice in self._listed) else room
+        width = min(max(map(cell_len, names), default=0), room)
         self._list.set_options(
             Text.assemble(
-                fitted(name, width) if choice.about or keys else name,
+                fitted(name, width).append("  ") if choice.about or keys else name,
                 (choice.key.ljust(keys), skin.key),
-                (skin.look.text(choice.about), skin.muted),
+                (skin.look.text(choice.about), "dim"),
             )
             for name, choice in zip(names, self._listed, strict=True)
         )
@@ -264,7 +279,7 @@ class Page(Dialog):
     ]
 
     def __init__(self, title: str, body: RenderableType, *, wide: bool = False) -> None:
-        super().__init__(title, "esc close")
+        super().__init__(title, "esc close" if wide else "↑↓ scroll · esc close")
         self._body = body
         self.set_class(wide, "wide")
 

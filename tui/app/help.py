@@ -78,9 +78,9 @@ def help_page(bench: Workbench) -> Page:
 
 
 def equilibria_page(bench: Workbench, found: Equilibria) -> Page:
-    skin, report = skin_of(bench), equilibria_report(found)
+    skin, report = skin_of(bench), equilibria_report(found, check_averaging=False)
     tables = [part for table in report.tables for part in (rich_table(table, skin.look), Text())]
-    said = [Text(skin.look.text(each)) for each in (*report.sentences, *report.warnings)]
+    said = [Text(skin.look.text(text), skin.tones[tone]) for text, tone in bench.equilibria.verdict]
     return Page(report.title, Group(*tables, *said))
 
 

@@ -32,6 +32,12 @@ class Skin:
         self.key = self.changed = self.color("accent") + self.strong
         self.warning = self.color("oscillating")
         self.error = self.color("diverging") + self.strong
+        self.tones = {
+            "plain": Style(),
+            "note": self.muted,
+            "warning": self.warning,
+            "error": self.error,
+        }
         self.cursor = Style(reverse=True, bold=True)
         self.selected, self.chip = Style(reverse=True), Style()
         if look.colors >= 256:

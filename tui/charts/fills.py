@@ -17,7 +17,7 @@ LEVELS = 12
 """Steps of shade. More are hard to tell apart, and each change of colour is bytes on the wire."""
 DENSITY = ".:-=+*#%@"
 BAND_TINT = 0.25
-EDGE_TINT = 0.5
+EDGE_TINT = 0.45
 _BRAILLE_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
 _BRAILLE = np.array([chr(0x2800 + bits) for bits in range(256)], dtype=object)
 
@@ -55,6 +55,16 @@ def stepped(shares: ArrayLike, levels: int = LEVELS) -> Floats:
     share = np.clip(np.nan_to_num(np.asarray(shares, float), nan=1.0), 0, 1)
     steps: Floats = np.rint(share * levels) / levels
     return steps
+
+
+def _border(codes: Floats) -> Mask:
+    """The pixels along each boundary, on its larger side: a thin region keeps its own hue."""
+    _, kind, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+    rank = np.argsort(np.argsort(sizes))[kind].reshape(codes.shape)
+    around = np.pad(np.where(codes >= 0, rank, len(sizes)), 1, mode="edge")
+    neighbours = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
+    border: Mask = np.min(neighbours, axis=0) < rank
+    return border
 
 
 class Fills:
@@ -103,13 +113,10 @@ class Fills:
         shade = np.ones(codes.shape)
         if layer.shade is not None:
             shade = stepped(self._sample(layer, layer.shade))
-        # A boundary tints the cells on one side of it, so that a thin region keeps its own hue.
-        around = np.pad(codes, 1, mode="edge")
-        neighbours = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
-        border = np.any([other > codes for other in neighbours], axis=0) & layer.boundaries
+        border = _border(codes) & layer.boundaries
         for code, category in enumerate(layer.categories):
             here = codes == code
-            tints = pens.palette.shaded(category.color, shade[here] if category.ends else 1.0)
+            tints = pens.shaded(category.color, shade[here] if category.ends else 1.0)
             tints = mix(tints, pens.palette.color("ink"), EDGE_TINT * border[here])
             self._fill(here, tints, pens.area(category.color), category.color)
 
@@ -156,7 +163,7 @@ class Fills:
         reach = canvas.height / self._rows / 2
         here = (self._up[:, None] + reach > low) & (self._up[:, None] - reach < high)
         glyph = self._pens.area(bars.color)
-        self._fill(here, self._pens.palette.shaded(bars.color, 0.6), glyph, bars.color)
+        self._fill(here, self._pens.shaded(bars.color, 0.6), glyph, bars.color)
 
     def _fill(self, where: Mask, tints: Floats, glyphs: ArrayLike, color: Color) -> None:
         if not where.any():

@@ -14,6 +14,7 @@ from tui.charts.picture import Run, width_of
 Entry = list[Run]
 GAP = Run("  ")
 WIDE = 100
+LONG_BAR, SHORT_BAR = 10, 4
 
 
 def arrange(
@@ -23,7 +24,7 @@ def arrange(
 
     Colour bars shrink and then turn into plain patches before any entry is left out.
     """
-    for bar in (10, 4, 0) if width >= WIDE else (4, 0):
+    for bar in (LONG_BAR, SHORT_BAR, 0) if width >= WIDE else (SHORT_BAR, 0):
         items = _entries(chart, pens, bar)
         fitting = [n for n in range(len(items), -1, -1) if width_of(_joined(items[n:])) <= room]
         # The last entries move up beside the title only as far as that saves a row.
@@ -94,9 +95,7 @@ def _sample(layer: Line | Points | Band | Bars | Rule, pens: Pens) -> Run:
             tint = mix(palette.background, palette.color(layer.color), BAND_TINT)
             return _patch(tint, ".", layer.color, pens)
         case Bars():
-            return _patch(
-                palette.shaded(layer.color, 0.6), pens.area(layer.color), layer.color, pens
-            )
+            return _patch(pens.shaded(layer.color, 0.6), pens.area(layer.color), layer.color, pens)
     dashed = isinstance(layer, Rule) or layer.dashed
     if glyph := pens.stroke(layer.color):
         return Run(f"{glyph} {glyph}" if dashed else glyph * 3, ink)
@@ -110,10 +109,11 @@ def _categories(layer: Regions, pens: Pens, bar: int) -> Iterator[tuple[str, Ent
     for category in shown:
         if shaded and category.ends:
             low, high = category.ends
-            swatches = _swatches(pens.palette.shaded(category.color, np.linspace(0, 1, bar)), pens)
-            sample = [_note(low, pens), *swatches, _note(high, pens)]
+            swatches = _swatches(pens.shaded(category.color, np.linspace(0, 1, bar)), pens)
+            gap = " " * (bar > SHORT_BAR)
+            sample = [_note(low + gap, pens), *swatches, _note(gap + high, pens)]
         else:
-            tint = pens.palette.shaded(category.color, 1.0)
+            tint = pens.shaded(category.color, 1.0)
             sample = [_patch(tint, pens.area(category.color), category.color, pens)]
         yield category.label, [*sample, _name(category.label, pens)]
     if shaded and layer.label and any(category.ends for category in shown):

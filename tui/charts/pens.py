@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rich.color import Color as RichColor
 from rich.style import Style
 
-from engine.arrays import Ints
+from engine.arrays import Floats, Ints
 from engine.chart import Color, Marker, Role
 from tui.charts.look import Look
 from tui.charts.palette import DARK, LIGHT, Palette, role_of
@@ -57,6 +57,15 @@ _XTERM = np.vstack(
     ]
 )
 """Colours 16 to 255 of a 256-colour terminal: a cube, then greys."""
+_XTERM_SHADES: dict[Role, tuple[tuple[int, ...], tuple[int, ...]]] = {
+    "stable": ((153, 117, 75, 32, 25), (24, 25, 32, 33, 75)),
+    "damped": ((158, 122, 79, 36, 29), (23, 30, 36, 43)),
+    "oscillating": ((223, 222, 215, 214, 172), (94, 136, 172, 214)),
+    "diverging": ((217, 210, 203, 160), (52, 88, 124, 160, 196)),
+    "unbounded": ((189, 147, 141, 98), (60, 61, 98, 141)),
+    "chaos": ((225, 218, 175, 168), (89, 132, 168, 211)),
+}
+"""Faint to full, on light and on dark. The nearest colours would wander in lightness and hue."""
 HUE_WEIGHT = 12.0
 """Among 256 colours a wrong lightness misleads less than a wrong hue, which names the regime."""
 
@@ -86,6 +95,14 @@ class Pens:
         _, first, back = np.unique(codes, return_index=True, return_inverse=True)
         nearest: Ints = _NAMED + _nearest(channels.reshape(-1, 3)[first])[back].reshape(codes.shape)
         return nearest
+
+    def shaded(self, color: Color, shade: ArrayLike) -> Floats:
+        """The palette's shades, or the steps that stand for them among 256 colours."""
+        if self.look.colors != 256 or (role := role_of(color)) not in _XTERM_SHADES:
+            return self.palette.shaded(color, shade)
+        steps = _XTERM[np.array(_XTERM_SHADES[role][self.look.dark]) - 16].astype(float)
+        tints: Floats = steps[np.rint(np.clip(shade, 0, 1) * (len(steps) - 1)).astype(int)]
+        return tints
 
     def area(self, color: Color) -> str:
         return _AREAS[role_of(color)]

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from rich.cells import cell_len, get_character_cell_size
 from rich.console import Console, ConsoleOptions
 from rich.measure import Measurement
 from rich.segment import Segment
 
+from engine.arrays import Floats
 from tui.charts.pens import DEFAULT, style_of
 from tui.charts.ruler import Ruler
 
@@ -44,9 +46,14 @@ class Canvas:
     def area(self) -> tuple[slice, slice]:
         return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
 
+    def places(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """A row for each point: its position in cells from the lower left corner."""
+        across, up = self.x.place(np.ravel(x), self.width), self.y.place(np.ravel(y), self.height)
+        return np.column_stack([across, up])
+
     def cell(self, x: float, y: float) -> tuple[int, int] | None:
         """The column and row of a point, or None if it lies outside."""
-        across, up = float(self.x.place(x, self.width)), float(self.y.place(y, self.height))
+        across, up = self.places(x, y)[0]
         if not (0 <= across < self.width and 0 <= up < self.height):
             return None
         return self.left + int(across), self.top + self.height - 1 - int(up)

@@ -130,15 +130,14 @@ def _ticks_across(ruler: Ruler, cells: int, look: Look) -> Ticks:
 
 
 def _dots(canvas: Canvas, x: ArrayLike, y: ArrayLike) -> Floats:
-    cells = canvas.x.place(np.ravel(x), canvas.width), canvas.y.place(np.ravel(y), canvas.height)
-    dots: Floats = np.column_stack(cells) * strokes.DOTS - OFF_THE_EDGE
+    dots: Floats = canvas.places(x, y) * strokes.DOTS - OFF_THE_EDGE
     return dots
 
 
 def _stroke(layer: Line | Points | Rule, canvas: Canvas, size: Ints, pens: Pens) -> Stroke:
     ink = pens.color(layer.color)
     if isinstance(layer, Points):
-        hit = strokes.scatter(_dots(canvas, layer.x, layer.y) / strokes.DOTS, size // strokes.DOTS)
+        hit = strokes.scatter(canvas.places(layer.x, layer.y), size // strokes.DOTS)
         marks = np.argwhere(hit[::-1])[:, ::-1] * strokes.DOTS
         return Stroke(marks, np.zeros(len(marks), bool), ink, pens.mark(layer.marker))
     if isinstance(layer, Rule):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from rich.style import Style
 from rich.text import Text
 
 from tui.app.registry import PANELS
@@ -80,22 +79,17 @@ class Verdict(Rows):
 
     def lines(self, width: int, height: int) -> Iterator[Text]:
         skin, urgent = self.skin, self.message or self.fault
-        styles = {
-            "plain": Style(),
-            "note": skin.muted,
-            "warning": skin.warning,
-            "error": skin.error,
-        }
         if urgent:
-            style = styles[urgent.tone] or skin.key
+            style = skin.tones[urgent.tone] or skin.key
             lines = self.wrapped(urgent.text[:2000], width - 2, style)
         else:
-            parts = (Text(self.safe(text), styles[tone]) for text, tone in self.verdict)
+            parts = (Text(self.safe(text), skin.tones[tone]) for text, tone in self.verdict)
             lines = list(Text(" ").join(parts).wrap(self.app.console, max(width - 2, 1)))
         rows = max(min(len(lines), MOST_MESSAGE_ROWS) if urgent else 0, self.least)
         self.set_height(rows)
         if len(lines) > rows > 0:
-            lines[rows - 1] = ellipsis(lines[rows - 1], width - 2)
+            more = Text() if urgent else Text(" E more", skin.key + clicks("screen.equilibria"))
+            lines[rows - 1] = ellipsis(lines[rows - 1], width - 2 - more.cell_len) + more
         yield from (Text.assemble(" ", line) for line in lines[:rows])
 
 
