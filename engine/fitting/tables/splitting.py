@@ -110,6 +110,8 @@ def _detect(lines: Sequence[str], header_row: int | None) -> str:
         values = sum(is_value(cell) for row in body for cell in row.cells)
         if width == 1 and separator != ONE_COLUMN:
             continue
+        if separator == "\t" and _mixes_blanks(lines):
+            return SPACES
         if header and values >= len(body) / 2:
             used = max(len(filled(row)) for row in body)
             if width <= len(header.cells) or used == len(filled(header)):
@@ -121,6 +123,14 @@ def _detect(lines: Sequence[str], header_row: int | None) -> str:
     if refusal:
         raise refusal
     return max(merits, key=lambda separator: merits[separator][::-1], default=",")
+
+
+def _mixes_blanks(lines: Sequence[str]) -> bool:
+    """Whether every row has as many words, and some rows of values have only spaces between."""
+    rows = content(_split(lines, SPACES))
+    return len({len(row.cells) for row in rows}) == 1 and any(
+        "\t" not in lines[row.number - 1] and any(map(is_value, row.cells[1:])) for row in rows
+    )
 
 
 def _has_row_names(header: Row, body: Sequence[Row]) -> bool:
@@ -184,9 +194,8 @@ def _by_position(
         if not aligned:
             raise InputError(
                 f"row {row.number} has {len(row.cells)} values for {len(header.cells)} columns, "
-                "and "
-                "spaces do not show which is which. Write NA for a missing value and quote names "
-                "that hold a space, or settle the layout with --separator or --header-row"
+                "and spaces do not show which is which. Write NA for a missing value and quote "
+                "names that hold a space, or settle the layout with --separator or --header-row"
             )
         mended[row.number] = [table[row.number][start:end].strip() for start, end in spans]
     return [Row(row.number, mended.get(row.number, row.cells)) for row in rows]
