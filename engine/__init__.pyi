@@ -1,3 +1,4 @@
+from . import chart as chart
 from .analysis.cycles import Cycle as Cycle
 from .analysis.cycles import limit_cycle as limit_cycle
 from .analysis.equilibria import Equilibria as Equilibria
@@ -11,8 +12,10 @@ from .analysis.trajectory import simulate as simulate
 from .errors import ComputationError as ComputationError
 from .errors import DensdepError as DensdepError
 from .errors import InputError as InputError
+from .fitting.census import CensusFit as CensusFit
 from .fitting.census import fit_census as fit_census
 from .fitting.counts import fit_counts as fit_counts
+from .fitting.cryptic import CrypticFit as CrypticFit
 from .fitting.cryptic import fit_cryptic as fit_cryptic
 from .fitting.population import fitted_population as fitted_population
 from .fitting.recruitment import fit_recruitment as fit_recruitment
@@ -20,9 +23,12 @@ from .fitting.results import Estimate as Estimate
 from .fitting.survey import simulate_survey as simulate_survey
 from .fitting.tables import ReadOptions as ReadOptions
 from .fitting.tables import read_table as read_table
+from .longrun.basins import find_basins as find_basins
 from .longrun.bifurcation import find_bifurcations as find_bifurcations
 from .longrun.boundaries import trace_boundaries as trace_boundaries
+from .longrun.noise import simulate_ensemble as simulate_ensemble
 from .longrun.orbit import find_orbits as find_orbits
+from .longrun.shock import return_after_shock as return_after_shock
 from .model.axis import Axis as Axis
 from .model.files import load_model as load_model
 from .model.files import parse_model as parse_model

@@ -1,0 +1,180 @@
+"""Many orbits of a map, stepped together, each with a tangent vector that measures stretching.
+
+The step is compiled where it can be. Exact averaging cannot, and is stepped by NumPy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import lru_cache, reduce
+from operator import add
+
+import numpy as np
+
+from engine.arrays import Floats, Ints, Mask
+from engine.model import expression as ex
+from engine.model.calculus import derivative
+from engine.model.codegen import statements
+from engine.model.equations import EquationSystem, Formula
+from engine.solvers.stepping import HUGE
+
+OVERSHOT, BLOWN, UNDEFINED = 1, 2, 4
+"""Flags: a density was thrown below zero; a state overflowed; the equations had no value."""
+LEAST_STRETCH = 2.0**-52
+"""A slope of zero counts as this, so that a superstable orbit has the exponent -36, not -inf."""
+TINY = 1e-300
+"""Smaller numbers are slow to compute with, and are taken as zero."""
+RARE = 1e-30
+"""A formula such as 0/0 may fail this near zero. The density is then gone."""
+RESCALE = 1e100
+MOST_COMPILED = 3000
+"""Operations. Past this, compiling takes longer than it saves."""
+COMPILED_WORK = 20_000_000
+"""Operations between reports of progress: some tens of milliseconds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Swarm:
+    """A column for each orbit. The tangent's length is exp(`stretch`) times that of `v`."""
+
+    run: Ints
+    x: Floats
+    v: Floats
+    parameters: Floats
+    t: Floats
+    stretch: Floats
+    flags: Ints
+
+    @classmethod
+    def begin(cls, run: Ints, x: Floats, parameters: Floats) -> Swarm:
+        # Unequal parts, so that the tangent lies on no line of symmetry.
+        v = np.repeat(np.cos(np.arange(len(x)))[:, None], len(run), axis=1)
+        t, stretch = np.zeros(len(run)), np.zeros(len(run))
+        return cls(run, x.copy(), v, parameters.copy(), t, stretch, np.zeros_like(run))
+
+    def pick(self, which: Mask) -> Swarm:
+        return Swarm(*(getattr(self, each.name).compress(which, -1) for each in fields(self)))
+
+    @classmethod
+    def join(cls, parts: list[Swarm]) -> Swarm:
+        names = [each.name for each in fields(cls)]
+        return cls(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
+
+    def log_length(self) -> Floats:
+        return np.asarray(self.stretch + np.log(abs(self.v).sum(axis=0)))
+
+
+class Stepper:
+    def __init__(self, system: EquationSystem, compiled: bool = True) -> None:
+        self.system, self.size = system, len(system.states)
+        self.forced = ex.TIME in ex.walk(system.equations)
+        self._slopes = [[derivative(f, x) for x in system.variables] for f in system.equations]
+        self._outputs = [*system.equations, *(each for row in self._slopes for each in row)]
+        nodes = ex.walk(self._outputs)
+        self.work = len(nodes) + 10 * self.size
+        self.compiled = compiled and self.work <= MOST_COMPILED
+        self.compiled &= not any(node.op == "average" for node in nodes)
+        self._advance: Callable[[Swarm, int, Floats], None] = self._by_numpy
+        if self.compiled:
+            from engine.model.compiled import load
+
+            self._kernel, self._advance = load(self.source()).advance, self._by_kernel
+        else:
+            self._formula = Formula(self._outputs, system)
+
+    def advance(
+        self, orbits: Swarm, steps: int, tick: Callable[[int], None], keep: bool = False
+    ) -> Floats:
+        """Step in place. With `keep`, return the states, in shape (steps, states, orbits)."""
+        path = np.empty((steps if keep else 0, *orbits.x.shape))
+        at_once = max(COMPILED_WORK // (self.work * len(orbits.run)), 1) if self.compiled else 2
+        for done in range(0, steps, at_once):
+            count = min(at_once, steps - done)
+            self._advance(orbits, count, path[done : done + count])
+            tick(count * len(orbits.run))
+        return path
+
+    def _by_kernel(self, o: Swarm, steps: int, path: Floats) -> None:
+        self._kernel(o.x, o.v, o.parameters, o.t, o.stretch, o.flags, steps, path)
+
+    def _by_numpy(self, o: Swarm, steps: int, path: Floats) -> None:
+        """The same rules as in `source`."""
+        values = dict(zip(self.system.parameters, o.parameters, strict=True))
+        density = np.array([[not state.signed] for state in self.system.states])
+        with np.errstate(all="ignore"):
+            for step in range(steps):
+                found = self._formula(o.x, values, o.t)  # type: ignore[arg-type]
+                y, slopes = found[: self.size], found[self.size :].reshape(self.size, *o.x.shape)
+                below = density & (y < 0)
+                w = np.where(below, 0.0, (slopes * o.v).sum(axis=1))
+                y = np.where(below | (abs(y) < TINY) | (np.isnan(y) & (abs(o.x) < RARE)), 0.0, y)
+                lost = ~(abs(y) < HUGE)
+                blown = (abs(y) >= HUGE) | (abs(o.x) > HUGE**0.5)
+                flags = np.where(lost, np.where(blown, BLOWN, UNDEFINED), OVERSHOT * below)
+                o.flags[:] |= np.bitwise_or.reduce(flags)
+                length = abs(w).sum(axis=0)
+                usable = (length >= LEAST_STRETCH * abs(o.v).sum(axis=0)) & (length < np.inf)
+                w = np.where(usable, w, LEAST_STRETCH * o.v)
+                length = abs(w).sum(axis=0)
+                o.x[:], o.v[:] = np.where(lost, o.x, y), w / length
+                o.stretch[:] += np.log(length)
+                o.t[:] += 1
+                if len(path):
+                    path[step] = o.x
+
+    def source(self) -> str:
+        """The inner loop runs across orbits, which do not wait for each other's results."""
+        system, states = self.system, range(self.size)
+        tangent = [ex.name(f"#tangent {j}") for j in states]
+        given = {x: f"x{j}" for j, x in enumerate(system.variables)} | {ex.TIME: "t[i]"}
+        given |= {ex.name(name): f"c[{j}, i]" for j, name in enumerate(system.parameters)}
+        given |= {each: f"u{j}" for j, each in enumerate(tangent)}
+        pushed = [
+            reduce(add, (slope * u for slope, u in zip(row, tangent, strict=True)))
+            for row in self._slopes
+        ]
+        body, results = statements([*system.equations, *pushed], given)
+        lines = [f"x{j}, u{j} = x[{j}, i], v[{j}, i]" for j in states] + body
+        for j, state in enumerate(system.states):
+            lines += [
+                f"y, w{j} = {results[j]}, {results[self.size + j]}",
+                f"if not {TINY} <= {'abs(y)' if state.signed else 'y'} < {HUGE}:",
+                f"    if y < 0 and {not state.signed}:",
+                f"        y, w{j} = 0.0, 0.0",
+                f"        flags[i] |= {OVERSHOT}",
+                f"    elif abs(y) < {TINY} or (y != y and abs(x{j}) < {RARE}):",
+                "        y = 0.0",
+                "    else:",
+                f"        blown = y == y or abs(x{j}) > {HUGE**0.5}",
+                f"        flags[i] |= {BLOWN} if blown else {UNDEFINED}",
+                f"        y = x{j}",
+                f"x[{j}, i] = y",
+                "if keep:",
+                f"    path[step, {j}, i] = y",
+            ]
+        lines += [
+            f"least = {LEAST_STRETCH} * ({' + '.join(f'abs(u{j})' for j in states)})",
+            f"length = {' + '.join(f'abs(w{j})' for j in states)}",
+            "if not least <= length < inf:",
+            "    length = least",
+            *(f"    w{j} = {LEAST_STRETCH} * u{j}" for j in states),
+            f"if not {1 / RESCALE} < length < {RESCALE}:",
+            "    stretch[i] += log(length)",
+            *(f"    w{j} /= length" for j in states),
+            *(f"v[{j}, i] = w{j}" for j in states),
+            "t[i] += 1.0",
+        ]
+        head = [
+            "@jit",
+            "def advance(x, v, c, t, stretch, flags, steps, path):",
+            "    keep = path.shape[0] > 0",
+            "    for step in range(steps):",
+            "        for i in range(x.shape[1]):",
+        ]
+        return "\n".join([*head, *(" " * 12 + line for line in lines)])
+
+
+@lru_cache(maxsize=32)
+def stepper(system: EquationSystem) -> Stepper:
+    return Stepper(system)

@@ -1,0 +1,221 @@
+"""The long run as an orbit diagram, or over two parameters as a map of outcomes."""
+
+from __future__ import annotations
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from engine.chart import Category, Chart, Color, Layer, Line, Points, Regions, Rule, Scale
+from engine.longrun.endings import ENDINGS, Ending
+from engine.longrun.orbit import Orbits
+from engine.model.parts import State
+from tui.reports.bifurcation import density_scale, shown_state
+from tui.reports.report import Column, Report, Table, merged
+from tui.reports.sweep import axis_scale, published_value
+from tui.reports.words import heading, number, time_label
+
+MEANINGS = {
+    Ending.STEADY: "comes to rest",
+    Ending.CYCLE: "repeats itself",
+    Ending.QUASIPERIODIC: "oscillates regularly without repeating",
+    Ending.CHAOS: "fluctuates, and nearby starts drift apart",
+    Ending.EXTINCT: "dies out, or one of its states does",
+    Ending.DIVERGED: "grows without bound, or overshoots below zero",
+    Ending.UNDECIDED: "had not settled when the run ended",
+    Ending.FAILED: "could not be computed",
+}
+COLORS: dict[Ending, Color] = {
+    Ending.STEADY: "stable",
+    Ending.CYCLE: "oscillating",
+    Ending.QUASIPERIODIC: "damped",
+    Ending.CHAOS: "chaos",
+    Ending.EXTINCT: "extinct",
+    Ending.DIVERGED: "unbounded",
+    Ending.UNDECIDED: "muted",
+    Ending.FAILED: "failed",
+}
+LOWEST_EXPONENT = -2.0
+"""A superstable orbit's exponent is far below this, and would flatten the rest."""
+MOST_STRETCHES = 10
+FULL_COLOR_PERIOD = 16
+_IRREGULAR = (Ending.CHAOS, Ending.QUASIPERIODIC)
+
+
+def orbit_report(found: Orbits, state: str | None = None) -> Report:
+    model, shown, total = found.model, shown_state(found.model, state), found.codes.size
+    axes = [each for each in (found.x, found.y) if each]
+    summary: dict[str, Column] = {
+        "outcome": list(found.counts),
+        "cells" if found.y else "values": list(found.counts.values()),
+        "the population": [MEANINGS[each] for each in found.counts],
+    }
+    shares = ", ".join(f"{100 * n / total:.3g}% {ending}" for ending, n in found.counts.items())
+    if found.y:
+        rows = _cell_rows(found)
+        data: dict[str, Any] = {"axes": axes, "counts": found.counts, "cells": rows}
+        charts, sentence = [outcome_map(found)], None
+    else:
+        rows, data = _point_rows(found, shown), _data(found, shown)
+        charts, sentence = [_diagram(found, shown), *_measures(found)], _stretches(found)
+    patience = found.patience
+    lengths = {"transient": patience.transient, "steps": patience.steps}
+    return Report(
+        title=f"The long run of {heading(model)}",
+        rows=rows,
+        data=data,
+        tables=[Table(summary)],
+        charts=charts,
+        sentences=[sentence or f"Of {total:,} runs: {shares}."],
+        warnings=_warnings(found),
+        provenance=model.record()
+        | {"axes": [str(each) for each in axes]}
+        | (lengths if model.discrete else {"until": patience.until}),
+    )
+
+
+def _data(found: Orbits, state: State) -> dict[str, Any]:
+    whole = found.model.discrete
+    return {
+        "axis": found.x,
+        "state": state.name,
+        "values": found.x.values,
+        "outcome": found.outcome,
+        "lyapunov": found.lyapunov,
+        "period": [int(p) if whole and p == p else p for p in found.period.tolist()],
+        "points": found.points[state.name],
+        "low": found.low,
+        "high": found.high,
+    }
+
+
+def _verdicts(found: Orbits) -> dict[str, Any]:
+    return {name: getattr(found, name).ravel() for name in ("outcome", "period", "lyapunov")}
+
+
+def _point_rows(found: Orbits, state: State) -> Table:
+    """A row for each point. A value without points has one row all the same."""
+    points = [each if len(each) else [np.nan] for each in found.points[state.name]]
+    run = np.repeat(np.arange(len(points)), [len(each) for each in points])
+    named = {found.x.name: found.x.values[run], state.name: np.concatenate(points)}
+    return Table(merged(named, fixed={k: v[run] for k, v in _verdicts(found).items()}))
+
+
+def _cell_rows(found: Orbits) -> Table:
+    assert found.y
+    x, y = np.meshgrid(found.x.values, found.y.values)
+    leading = merged({found.x.name: x.ravel(), found.y.name: y.ravel()}, fixed=_verdicts(found))
+    extremes = {
+        f"{name}_{end}": getattr(found, end)[name].ravel()
+        for name in found.model.start
+        for end in ("low", "high")
+    }
+    return Table(leading | merged(extremes, fixed=leading))
+
+
+def outcome_map(found: Orbits) -> Chart:
+    """A map's cycles are shaded by their period, and its chaos by its exponent."""
+    assert found.y
+    model, ends, shade = found.model, {}, np.ones(found.codes.shape)
+    cycles, chaos = (found.codes == each.code for each in (Ending.CYCLE, Ending.CHAOS))
+    if model.discrete:
+        ends[Ending.CYCLE] = ("period 2", f"{FULL_COLOR_PERIOD}")
+        doublings = np.log(found.period[cycles] / 2) / np.log(FULL_COLOR_PERIOD / 2)
+        shade[cycles] = np.minimum(doublings, 1)
+        if chaos.any():
+            most = float(number(float(found.lyapunov[chaos].max()), 2))
+            ends[Ending.CHAOS] = ("exponent 0", number(most))
+            shade[chaos] = np.minimum(found.lyapunov[chaos] / most, 1)
+    categories = [Category(each, COLORS[each], ends.get(each)) for each in ENDINGS]
+    x, y = ([published_value(model, axis)] for axis in (found.x, found.y))
+    layers: list[Layer] = [
+        Regions(found.x.values, found.y.values, found.codes, categories, shade, boundaries=False),
+        Points(x, y, "published" if model.source else "as in the file", "ink", "star"),
+    ]
+    return Chart("The long run", axis_scale(model, found.x), axis_scale(model, found.y), layers)
+
+
+def _diagram(found: Orbits, state: State) -> Chart:
+    x, points = found.x.values, found.points[state.name]
+    run = np.repeat(np.arange(len(x)), [len(each) for each in points])
+    y, highs = np.concatenate(points), found.high[state.name]
+    up = density_scale(state, y, highs)
+    floor = (up.limits[0] or 0.0) if up.log or not state.signed else float(y.min(initial=0))
+    layers: list[Layer] = []
+    for ending in found.counts:
+        inside, color = found.codes == ending.code, COLORS[ending]
+        if inside[run].any():
+            heights = y[inside[run]]
+            heights = np.maximum(heights, floor) if ending is Ending.EXTINCT else heights
+            layers.append(Points(x[run][inside[run]], heights, ending, color, "dot"))
+        else:
+            layers.append(Points(x[inside], np.full(inside.sum(), floor), ending, color, "cross"))
+    title = "Orbit diagram" if found.model.discrete else "Peaks and troughs in the long run"
+    return Chart(title, axis_scale(found.model, found.x), up, layers)
+
+
+def _measures(found: Orbits) -> list[Chart]:
+    model, x, across = found.model, found.x.values, axis_scale(found.model, found.x)
+    if len(x) > 1 and np.isfinite(found.lyapunov).any():
+        up = Scale("exponent")
+        exponent = found.lyapunov
+        if np.nanmedian(exponent) > LOWEST_EXPONENT > np.nanmin(exponent):
+            up = Scale("exponent", limits=(LOWEST_EXPONENT, None))
+        layers: list[Layer] = [Rule("y", 0.0), Line(x, exponent)]
+        return [Chart("Lyapunov exponent (chaos above 0)", across, up, layers)]
+    if len(x) > 1 and np.isfinite(found.period).any():
+        up = Scale("period" + time_label(model).removeprefix("t"), limits=(0.0, None))
+        dots = Points(x, found.period, color=COLORS[Ending.CYCLE], marker="dot")
+        return [Chart("Period of the cycle", across, up, [dots])]
+    return []
+
+
+def _labels(found: Orbits) -> list[str]:
+    """What each value does. The many windows within chaos are told as part of it."""
+    outcomes = [ENDINGS[code] for code in found.codes]
+    labels = [
+        f"period {period:.0f}" if ending is Ending.CYCLE and found.model.discrete else ending.value
+        for ending, period in zip(outcomes, found.period, strict=True)
+    ]
+    irregular = [i for i, each in enumerate(outcomes) if each in _IRREGULAR]
+    for first, last in pairwise(irregular):
+        gap = {*outcomes[first + 1 : last]}
+        if outcomes[first] is outcomes[last] and gap <= {Ending.CYCLE, Ending.UNDECIDED}:
+            labels[first:last] = [labels[first]] * (last - first)
+    return labels
+
+
+def _stretches(found: Orbits) -> str | None:
+    """The outcomes in order, unless there are too many. Rare undecided runs are passed over."""
+    x, name, labels = found.x.values, found.x.name, _labels(found)
+    if len(x) == 1:
+        exponent, period = float(found.lyapunov[0]), float(found.period[0])
+        more = f", period {number(period, 4)}" * (period == period and not found.model.discrete)
+        more += f", Lyapunov exponent {number(exponent, 3)}" * (exponent == exponent)
+        return f"At {name} = {number(x[0])}: {labels[0]}{more}."
+    told = np.flatnonzero(found.codes != Ending.UNDECIDED.code)
+    parts = []
+    for label, group in groupby(
+        told if len(told) > 0.9 * len(x) else range(len(x)), labels.__getitem__
+    ):
+        run = list(group)
+        windows = label in _IRREGULAR and (found.codes[run] == Ending.CYCLE.code).any()
+        span = f"from {number(x[run[0]], 4)} to" if len(run) > 1 else "at"
+        parts.append(f"{label}{', with windows,' * bool(windows)} {span} {number(x[run[-1]], 4)}")
+    return f"Along {name}: {'; '.join(parts)}." if len(parts) <= MOST_STRETCHES else None
+
+
+def _warnings(found: Orbits) -> list[str]:
+    total, warnings = found.codes.size, []
+    if count := found.counts.get(Ending.UNDECIDED):
+        longer = "transient" if found.model.discrete else "until"
+        warnings.append(
+            f"{count:,} of {total:,} runs had not settled, as happens beside a bifurcation; "
+            f"raising {longer} may decide them."
+        )
+    if count := found.counts.get(Ending.FAILED):
+        warnings.append(
+            f"{count:,} of {total:,} runs could not be computed, and are marked failed."
+        )
+    return warnings
