@@ -5,6 +5,7 @@ The step is compiled where it can be. Exact averaging cannot, and is stepped by 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache, reduce
@@ -124,7 +125,7 @@ class Stepper:
                     path[step] = o.x
 
     def source(self) -> str:
-        """The inner loop runs across orbits, which do not wait for each other's results."""
+        """The inner loop runs across orbits and has no branches, so several are stepped at once."""
         system, states = self.system, range(self.size)
         tangent = [ex.name(f"#tangent {j}") for j in states]
         given = {x: f"x{j}" for j, x in enumerate(system.variables)} | {ex.TIME: "t[i]"}
@@ -136,34 +137,35 @@ class Stepper:
         ]
         body, results = statements([*system.equations, *pushed], given)
         lines = [f"x{j}, u{j} = x[{j}, i], v[{j}, i]" for j in states] + body
+        lines.append("flag = flags[i]")
         for j, state in enumerate(system.states):
             lines += [
                 f"y, w{j} = {results[j]}, {results[self.size + j]}",
-                f"if not {TINY} <= {'abs(y)' if state.signed else 'y'} < {HUGE}:",
-                f"    if y < 0 and {not state.signed}:",
-                f"        y, w{j} = 0.0, 0.0",
-                f"        flags[i] |= {OVERSHOT}",
-                f"    elif abs(y) < {TINY} or (y != y and abs(x{j}) < {RARE}):",
-                "        y = 0.0",
-                "    else:",
-                f"        blown = y == y or abs(x{j}) > {HUGE**0.5}",
-                f"        flags[i] |= {BLOWN} if blown else {UNDEFINED}",
-                f"        y = x{j}",
-                f"x[{j}, i] = y",
-                "if keep:",
-                f"    path[step, {j}, i] = y",
+                f"below = {'False' if state.signed else 'y < 0'}",
+                f"none = below | (abs(y) < {TINY}) | ((y != y) & (abs(x{j}) < {RARE}))",
+                "y = 0.0 if none else y",
+                f"sound = abs(y) < {HUGE}",
+                f"lost = {BLOWN} if (y == y) | (abs(x{j}) > {HUGE**0.5}) else {UNDEFINED}",
+                f"flag |= ({OVERSHOT} if below else 0) if sound else lost",
+                f"y{j} = y if sound else x{j}",
+                f"w{j} = 0.0 if below else w{j}",
             ]
         lines += [
             f"least = {LEAST_STRETCH} * ({' + '.join(f'abs(u{j})' for j in states)})",
             f"length = {' + '.join(f'abs(w{j})' for j in states)}",
-            "if not least <= length < inf:",
-            "    length = least",
-            *(f"    w{j} = {LEAST_STRETCH} * u{j}" for j in states),
-            f"if not {1 / RESCALE} < length < {RESCALE}:",
-            "    stretch[i] += log(length)",
-            *(f"    w{j} /= length" for j in states),
-            *(f"v[{j}, i] = w{j}" for j in states),
-            "t[i] += 1.0",
+            "usable = (least <= length) & (length < inf)",
+            "length = length if usable else least",
+            f"long, short = length > {RESCALE}, length < {1 / RESCALE}",
+            f"scale = {1 / RESCALE} if long else ({RESCALE} if short else 1.0)",
+            f"stretch[i] += {math.log(RESCALE)} if long else ({-math.log(RESCALE)} if short else 0.0)",
+            *(f"v[{j}, i] = scale * (w{j} if usable else {LEAST_STRETCH} * u{j})" for j in states),
+            *(f"x[{j}, i] = y{j}" for j in states),
+            "flags[i] = flag",
+            *["t[i] += 1.0"] * self.forced,
+        ]
+        record = [
+            "if keep:",
+            *(f"    for i in range(x.shape[1]): path[step, {j}, i] = x[{j}, i]" for j in states),
         ]
         head = [
             "@jit",
@@ -172,7 +174,8 @@ class Stepper:
             "    for step in range(steps):",
             "        for i in range(x.shape[1]):",
         ]
-        return "\n".join([*head, *(" " * 12 + line for line in lines)])
+        inner, outer = (" " * 12 + line for line in lines), (" " * 8 + line for line in record)
+        return "\n".join([*head, *inner, *outer])
 
 
 @lru_cache(maxsize=32)

@@ -154,7 +154,7 @@ def _per_head(found: Basins, across: Scale) -> list[Chart]:
 
 
 def _destinations(found: Basins, across: Scale) -> Chart:
-    """Each start against where it ends: a step for each basin, and crosses where there is no end."""
+    """Each start against where it ends: a step for each basin, or crosses if it has no end."""
     low, high = (float(each or 0) for each in across.limits)
     foot = min([0.0, *(each.attractor[0] for each in found.basins if each.attractor)])
     layers: list[Layer] = []

@@ -133,7 +133,7 @@ def diagram(found: Bifurcation, state: State) -> Chart:
     if jumps:
         x = _joined([[each.at] * 2 for each in jumps])
         y = _joined([[each.state[name], each.jumps_to] for each in jumps])
-        layers.append(Line(x, np.maximum(y, floor), "catastrophic jump", "accent"))
+        layers.append(Line(x, np.maximum(y, floor), "catastrophic jump", "chaos"))
     for kind in Kind:
         if some := [each for each in found.points if each.kind is kind]:
             heights = [max(each.state[name], floor) for each in some]
