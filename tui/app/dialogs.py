@@ -124,6 +124,26 @@ class Prompt(Dialog):
                 self.app.call_later(shell_of(self).attempt, then)
 
 
+class NamePrompt(Prompt):
+    """The name of a file to write. `tab` gives it the next of the `endings`."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("tab", "next_ending")]
+
+    def __init__(
+        self, title: str, accept: Accept, text: str, hint: str, endings: Sequence[str]
+    ) -> None:
+        keys = "tab format · " * bool(endings) + "enter write · esc cancel"
+        super().__init__(title, accept, text, hint, keys=keys)
+        self._endings = endings
+
+    def action_next_ending(self) -> None:
+        name, endings = self.input.value, self._endings
+        if endings:
+            at = next((n for n, each in enumerate(endings) if name.endswith(each)), -1)
+            self.input.value = name.removesuffix(endings[at]) + endings[(at + 1) % len(endings)]
+            self.input.action_end()
+
+
 class Options(OptionList, can_focus=False):
     """The chosen line is drawn as in the list of parameters, so it shows with no colour too."""
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import asyncio
+import signal
 import sys
 from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 from textual.notifications import SeverityLevel
 
+from tui.app.preferences import preferred
 from tui.app.session import Session
 from tui.app.shell import Shell
 from tui.app.widgets.chrome import Said
 from tui.app.workbench import Workbench
 from tui.charts.look import Look
 
-INTERRUPTED = 130
+INTERRUPTED, TERMINATED = 130, 143
 SWITCH_INTERVAL = 0.0005
 
 
@@ -48,18 +51,34 @@ class Explorer(Shell):
         self.bench.say(Said(message, "plain" if severity == "information" else severity))
 
     async def action_quit(self) -> None:
-        self.bench.files.finish()
+        self.bench.recovery.finish()
         self.exit()
 
     def action_interrupt(self) -> None:
-        self.bench.files.finish()
+        self.bench.recovery.finish()
         self.exit(return_code=INTERRUPTED)
+
+    def on_load(self) -> None:
+        if sys.platform != "win32" and not self.is_headless:
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, self._terminated)
+
+    def _terminated(self) -> None:
+        """Give the terminal back in order, and leave the session to be offered again."""
+        self.bench.recovery.remember()
+        self.exit(return_code=TERMINATED)
+
+    def _fatal_error(self) -> None:
+        """In place of Textual's traceback: `run` raises the error, as any command would."""
+        self.bench.recovery.remember()
+        self._close_messages_no_wait()
 
 
 def run(session: Session, look: Look) -> int:
     """Run the explorer until it is closed, and give the exit code."""
     # A key would otherwise wait 5 ms for a busy worker each time that it needs the interpreter.
     sys.setswitchinterval(SWITCH_INTERVAL)
-    explorer = Explorer(session, look)
+    explorer = Explorer(session, preferred(look))
     explorer.run()
+    if explorer._exception:
+        raise explorer._exception
     return explorer.return_code or 0

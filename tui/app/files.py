@@ -1,12 +1,11 @@
-"""Opening, saving and exporting; reloading a model file; and surviving a dropped connection."""
+"""Opening, saving and exporting; and editing and reloading a model file."""
 
 from __future__ import annotations
 
 import os
 import re
-import threading
-from collections.abc import Callable
-from contextlib import suppress
+import shlex
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +15,7 @@ from engine.errors import InputError
 from tui.app import workspace
 from tui.app.jobs import Lane, explain
 from tui.app.opening import is_stored, start_session
-from tui.app.session import Session
+from tui.app.recovery import stamp
 from tui.app.widgets.chrome import Said
 
 if TYPE_CHECKING:
@@ -26,31 +25,12 @@ if TYPE_CHECKING:
 
 WATCH_EVERY = 0.4
 """Seconds between looks at a model file. Polling also works on network disks."""
-REMEMBER_AFTER = 0.3
-"""Seconds of calm after a change before the session is put on disk."""
-
-
-def _stamp(path: Path) -> object:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 class Files:
-    """`unfinished` is the session that an earlier run left behind, if there is one."""
-
     def __init__(self, bench: Workbench) -> None:
         self._bench, self._session = bench, bench.session
         self.lane: Lane[Callable[[], object]] = Lane(lambda then: then(), self._failed)
-        self.unfinished: Session | None = None
-        self._last = workspace.state_folder() / "last.toml"
-        self._remembered = self._contents()
-        self._wrote: object = None
-        self._disk = threading.Lock()
-        self._finished = False
-        self._remembering: Timer | None = None
         self._watcher: Timer | None = None
         self._watched: Path | None = None
         self._seen: object = None
@@ -65,20 +45,6 @@ class Files:
 
         self.lane.start(job)
 
-    def start(self) -> None:
-        with suppress(InputError, OSError):
-            if self._last.is_file():
-                self._wrote, self.unfinished = _stamp(self._last), workspace.load(self._last)
-                name = self.unfinished.scene.name
-                self._bench.say(
-                    Said(f"Your last session ({name}) was cut off. Press B to bring it back.")
-                )
-
-    def bring_back(self) -> None:
-        if self.unfinished:
-            session, self.unfinished = self.unfinished, None
-            self._session.restore(session)
-
     def follow(self) -> None:
         if (path := self._session.scene.path) != self._watched:
             self._watched, self._seen = path, ()
@@ -86,17 +52,14 @@ class Files:
             if self._watcher:
                 self._watcher.stop()
             self._watcher = self._bench.set_interval(WATCH_EVERY, self.look) if path else None
-        if self._remembering:
-            self._remembering.stop()
-        self._remembering = self._bench.set_timer(REMEMBER_AFTER, self._remember)
 
     # Reloading.
 
     def look(self) -> None:
         """Read the model file again if it has changed."""
-        if self._watched is None or (stamp := _stamp(self._watched)) == self._seen:
+        if self._watched is None or (now := stamp(self._watched)) == self._seen:
             return
-        self._seen, scene = stamp, self._session.scene
+        self._seen, scene = now, self._session.scene
         try:
             fresh = scene.reloaded()
         except InputError as error:
@@ -114,32 +77,24 @@ class Files:
         self._bench.verdict.fault = fault
         self._bench.verdict.redraw()
 
-    # Recovery.
+    def edit(self) -> None:
+        """A preset is first copied to a file of the user's own."""
+        from tui.app.editor import edit, editor
 
-    def _contents(self) -> dict[str, object]:
-        return workspace.contents(self._session, self._last.parent)
-
-    def _remember(self) -> None:
-        if (held := self._contents()) == self._remembered:
+        scene = self._session.scene
+        if scene.path:
+            edit(self._bench.app, scene.path)
+            self.look()
             return
-        self._remembered = held
 
-        def write() -> None:
-            # A read-only home folder costs only the recovery.
-            with self._disk, suppress(OSError):
-                if held is self._remembered and not self._finished:
-                    self._last.parent.mkdir(parents=True, exist_ok=True)
-                    workspace.save(held, self._last)
-                    self._wrote = _stamp(self._last)
+        def copy(path: Path) -> None:
+            workspace.write(path, scene.model.text)
+            self._session.go(scene.filed(path))
+            self.edit()
 
-        threading.Thread(target=write).start()
-
-    def finish(self) -> None:
-        """A deliberate end leaves nothing to recover. Another explorer's file is left alone."""
-        with self._disk, suppress(OSError):
-            self._finished = True
-            if _stamp(self._last) == self._wrote:
-                self._last.unlink(missing_ok=True)
+        editor()
+        hint = "A preset cannot be changed, so this is your own copy of it."
+        self.ask_path("Edit the model", f"my-{scene.name}.toml", hint, copy)
 
     # Dialogs.
 
@@ -170,10 +125,11 @@ class Files:
         def write(path: Path) -> None:
             workspace.save(workspace.contents(self._session, path.parent), path)
             self._session.saved_as = path
-            self._bench.say(Said(f"Saved {path}. Open it with: densdep explore {path}"))
+            command = shlex.join(["densdep", "explore", str(path)])
+            self._bench.say(Said(f"Saved {path}. Open it with: {command}"))
 
         name = self._session.saved_as or f"{Path(self._session.scene.name).stem}.workspace.toml"
-        self._ask_path(
+        self.ask_path(
             "Save the workspace", str(name), "The model, its values, the axes and the panel.", write
         )
 
@@ -192,18 +148,19 @@ class Files:
         words = words if panel.apart else [Path(self._session.scene.name).stem, *words]
         name = re.sub(r"[^\w.]+", "-", "-".join(words))
         hint = "End it in .csv or .json for the numbers, or .png, .svg or .pdf for the figure."
-        self._ask_path("Export", f"{name}.csv", hint, write, export.suffix_of)
+        self.ask_path("Export", f"{name}.csv", hint, write, export.SUFFIXES)
 
-    def _ask_path(
+    def ask_path(
         self,
         title: str,
         name: str,
         hint: str,
         write: Callable[[Path], None],
-        check: Callable[[Path], object] = lambda path: None,
+        endings: Sequence[str] = (),
     ) -> None:
+        """Ask where to write, and ask again before a file is replaced."""
         from tui.app.asking import among
-        from tui.app.dialogs import Choice, Picker, Prompt, expanded
+        from tui.app.dialogs import Choice, NamePrompt, Picker, expanded
 
         app = self._bench.app
 
@@ -213,14 +170,17 @@ class Files:
                 raise InputError("give the name of a file")
             if not path.parent.is_dir():
                 raise InputError(f"there is no folder {path.parent}")
-            check(path)
+            if endings and path.suffix.lower() not in endings:
+                raise InputError(f"end the name in one of {', '.join(endings)}")
             if not os.path.lexists(path):
                 return partial(write, path)
-            again = partial(self._ask_path, title, text, hint, write, check)
+            again = partial(self.ask_path, title, text, hint, write, endings)
             answers = {"No, choose another name": again, "Yes, replace it": partial(write, path)}
             question = Picker(
                 f"{path.name} exists. Replace it?", among("answer", answers), map(Choice, answers)
             )
             return partial(app.push_screen, question)
 
-        app.push_screen(Prompt(title, accept, name, hint))
+        app.push_screen(NamePrompt(title, accept, name, hint, endings))
+
+    _ask_path = ask_path

@@ -41,7 +41,8 @@ def _about(binding: Binding) -> str:
 
 def _sections(bench: Workbench) -> Iterator[tuple[str, str, list[tuple[str, str]]]]:
     panel = bench.panel
-    moves = [("arrows h j k l", "Turn the charts and scroll the text")]
+    idle = "Turn the charts and scroll the text" if panel.apart else "Choose a value and nudge it"
+    moves = [("arrows h j k l", idle)]
     if panel.charts.cursor:
         moves = [
             ("arrows h j k l", "Move the cursor, which sets the parameters; farther with shift"),

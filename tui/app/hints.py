@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tui.app.workbench import Workbench
 
 ALWAYS = Hint("?", "help", "screen.help"), Hint("q", "quit", "app.quit")
-ORDER = "panels", "presets", "view", "settings", "next chart", "commands", "zoom", "export", "copy"
+ORDER = "panels", "presets", "commands", "view", "settings", "zoom", "export", "copy"
 
 
 def _hint(binding: Binding, action: str) -> Hint:
@@ -28,6 +28,8 @@ def hints(bench: Workbench) -> Iterator[Hint]:
         each.description: _hint(each, each.action) for each in usable if each in bench.BINDINGS
     }
     full = bench.has_class("full")
+    if bench.recovery.unfinished:
+        yield _hint(keys.BRING_BACK, keys.BRING_BACK.action)
     if full:
         yield Hint("esc", "back", "screen.back")
     if bench.parameters.has_focus:
@@ -37,6 +39,8 @@ def hints(bench: Workbench) -> Iterator[Hint]:
             yield Hint("t", "charts", "screen.panel('text')")
         elif cursor := panel.charts.cursor:
             yield Hint("←→" if cursor.y is None else "arrows", "move")
+        elif not (full or panel.apart or panel.has_class("text")):
+            yield Hint("←→", "nudge")
         for own in (each for each in usable if each not in bench.BINDINGS and each.show):
             yield _hint(own, f"panel({own.action!r})")
     if not (full or panel.apart):

@@ -60,6 +60,7 @@ EVERYWHERE = [
     _key("P", "pin", "pin", "Pin this run to compare against, or unpin it"),
     _key("E", "equilibria", "equilibria", "List the equilibria in full"),
     _key("M", "model_file", "equations", "Read the model's file, with its equations"),
+    _key("W,ctrl+e", "edit_model", "edit", "Edit the model's file in your text editor"),
     _key("f", "full_screen", "full screen", "Give the whole screen to the chart, or take it back"),
     _key("c", "copy", "copy", "Copy the command line that reproduces this view"),
     _key("e", "export", "export", "Export the view's numbers or figure"),
@@ -70,7 +71,7 @@ EVERYWHERE = [
     _key("q", "app.quit", "quit", "Quit"),
 ]
 
-BRING_BACK = _key("B", "bring_back", "bring back", "Bring back the session that was cut off")
+BRING_BACK = _key("B", "bring_back", "bring back", "Bring back the session that was not closed")
 
 PANEL_NUMBERS = [Binding(str((index + 1) % 10), f"open_panel({index})") for index in range(10)]
 

@@ -23,6 +23,7 @@ from tui.app.session import Session
 from tui.app.view import Field, Request, View
 from tui.app.widgets.charts import Charts, Cursor
 from tui.app.widgets.notes import Notes
+from tui.app.widgets.parameters import Parameters
 from tui.app.widgets.toolbar import Chip, Toolbar
 
 if TYPE_CHECKING:
@@ -84,7 +85,8 @@ class Panel(Widget, can_focus=True):
             with suppress(InputError):
                 settings[field.name] = field.read(texts[field.name])
         scene, pinned = self.session.scene, self.session.pinned
-        x, y = scene.grid(*self.resolution())
+        counts, most = self.resolution(), self.view.most
+        x, y = scene.grid(*(min(each, most(scene.model)) if most else each for each in counts))
         return Request(scene.model, x, y, settings, pinned.model if pinned else None)
 
     def resolution(self) -> tuple[int, int]:
@@ -260,21 +262,23 @@ class Panel(Widget, can_focus=True):
     def chips(self) -> list[Chip]:
         chips, view = [], self.view
         if len(self.views) > 1:
-            chips.append(Chip("view", view.name, "view"))
+            chips.append(Chip("view", view.name, "view", key="v"))
         for which, axis in zip(view.over, self.session.scene.axes, strict=False):
-            chips.append(Chip(which, axis.name, f"axis('{which}')"))
+            chips.append(Chip(which, axis.name, f"axis('{which}')", key=which))
         for index, (field, text) in enumerate(zip(view.fields, self.texts.values(), strict=True)):
-            chips.append(Chip(field.name, text, f"field({index})"))
+            chips.append(Chip(field.name, text, f"field({index})", key="" if index else "s"))
         if (
             self.report
             and self.report.warnings
             and not (self.note_rows() or self.has_class("text"))
         ):
             count = len(self.report.warnings)
-            chips.append(Chip("t", f"{count} warning{'s' * (count > 1)}", "text", warns=True))
+            chips.append(
+                Chip("t", f"{count} warning{'s' * (count > 1)}", "text", warns=True, key="t")
+            )
         page, pages = self.charts.pages
         if pages > 1 and not self.has_class("text"):
-            chips.append(Chip("chart", f"{page + 1}/{pages}", "turn(1)"))
+            chips.append(Chip("chart", f"{page + 1}/{pages}", "turn(1)", key="space"))
         return chips
 
     def _accept(self, field: Field, text: str) -> None:
@@ -333,11 +337,15 @@ class Panel(Widget, can_focus=True):
         self.follow()
 
     def action_arrow(self, across: int, up: int) -> None:
-        """Move the cursor where there is one; otherwise turn the charts and scroll the text."""
+        """Move the cursor if there is one, else the values in view, else the charts and text."""
+        parameters = self.screen.query_one(Parameters)
         cursor = None if self.has_class("text") else self.charts.cursor
         if cursor is not None and (across or cursor.y is not None):
             columns, rows = self._cells()
             self.session.go(self.session.scene.stepped((across, up), (columns, rows)))
+        elif parameters.is_on_screen and not (self.apart or self.has_class("text")):
+            self.screen.set_focus(parameters)
+            parameters.action_arrow(across, up)
         elif across and not self.has_class("text"):
             self.action_turn(1 if across > 0 else -1)
         else:

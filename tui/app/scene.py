@@ -95,6 +95,12 @@ class Scene:
             {name: value for name, value in model.start.items() if other.start.get(name) != value},
         )
 
+    def filed(self, path: Path) -> Scene:
+        """The same scene, from a copy of its model at `path`."""
+        copy = Scene.open(str(path.absolute() if str(path) in presets.names() else path))
+        values, start = self.changes()
+        return copy.with_values(values).with_start(start).with_axes(*self.axes)
+
     def reloaded(self) -> Scene:
         """Read the file again. The user's changes stay, unless the file changed the same value."""
         scene = fresh = Scene.open(self.origin)

@@ -36,7 +36,10 @@ class Stored(NamedTuple):
 
 
 class Session:
-    """`views` names each panel's view, and `settings` holds the texts of its fields."""
+    """`views` names each panel's view, and `settings` holds the texts of its fields.
+
+    `notice` is something that the user must be told once about how it was opened.
+    """
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
@@ -46,6 +49,7 @@ class Session:
         self.settings: defaultdict[str, dict[str, str]] = defaultdict(dict)
         self.stored: Stored | None = None
         self.saved_as: Path | None = None
+        self.notice = ""
         self.changed: Callable[[], object] = lambda: None
         self.progressed: Callable[[], object] = lambda: None
         self._past: deque[Scene] = deque(maxlen=MOST_UNDONE)
@@ -104,5 +108,5 @@ class Session:
         self._future.clear()
         self.scene, self.pinned, self.panel = other.scene, other.pinned, other.panel
         self.views, self.settings = other.views, other.settings
-        self.stored, self.saved_as = other.stored, other.saved_as
+        self.stored, self.saved_as, self.notice = other.stored, other.saved_as, other.notice
         self.changed()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,6 +14,7 @@ from textual import events
 from textual.actions import ActionParseResult
 from textual.app import App
 from textual.dom import DOMNode
+from textual.driver import Driver
 from textual.filter import LineFilter, NoColor
 from textual.message_pump import MessagePump
 
@@ -35,6 +37,13 @@ class Shell(App[None]):
         self._typed: asyncio.Queue[events.Event] = asyncio.Queue()
         self._handling = False
         self._wear(look)
+
+    def get_driver_class(self) -> type[Driver]:
+        if sys.platform == "win32":
+            return super().get_driver_class()
+        from tui.app.driver import Forgiving
+
+        return Forgiving
 
     def get_line_filters(self) -> Sequence[LineFilter]:
         return self._fit

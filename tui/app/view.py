@@ -74,7 +74,8 @@ class View:
     follow as options where they differ from their defaults.
 
     `over` names the axes that the view spans. It then has a cursor and zoom, and is not run again
-    when only the cursor moves. With `coarse`, a run on fewer cells is drawn first.
+    when only the cursor moves. With `coarse`, a run on fewer cells is drawn first. `most` caps
+    the count of each axis, where a cell is slow.
     """
 
     name: str
@@ -84,6 +85,7 @@ class View:
     about: str = ""
     over: Literal["", "x", "xy"] = ""
     coarse: bool = False
+    most: Callable[[Model], int] | None = None
 
 
 def number(text: str) -> float:

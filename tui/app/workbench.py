@@ -17,6 +17,8 @@ from tui.app import keys
 from tui.app.files import Files
 from tui.app.hints import ALWAYS, hints
 from tui.app.jobs import Lane, explain
+from tui.app.preferences import prefer
+from tui.app.recovery import Recovery
 from tui.app.registry import APART, PANELS, panel_class
 from tui.app.session import Session
 from tui.app.shell import shell_of, skin_of
@@ -43,7 +45,7 @@ class Workbench(Screen[None]):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session = session
-        self.files = Files(self)
+        self.files, self.recovery = Files(self), Recovery(session, self)
         self.parameters, self.verdict, self.footer = Parameters(session), Verdict(), Footer(ALWAYS)
         self.equilibria = Equilibria(session, self._judged)
         self.panel = panel_class(session.panel)(session, session.panel)
@@ -60,7 +62,9 @@ class Workbench(Screen[None]):
         self.session.changed, self.session.progressed = self.follow, self._draw_footer
         self.set_focus(self.panel if self.panel.view.over or self._apart else self.parameters)
         self.follow()
-        self.files.start()
+        if left := self.recovery.unfinished:
+            offer = f"Your last session ({left.scene.name}) was not closed. B brings it back."
+            self.say(Said(offer))
 
     @property
     def _apart(self) -> bool:
@@ -82,6 +86,10 @@ class Workbench(Screen[None]):
         self._heading.redraw()
         self._judged()
         self.files.follow()
+        self.recovery.follow()
+        if notice := self.session.notice:
+            self.session.notice = ""
+            self.say(Said(notice, "warning"))
 
     def _switch(self, name: str) -> None:
         if name not in self._panels:
@@ -125,7 +133,7 @@ class Workbench(Screen[None]):
         return own + [each for each in keys.PANEL if self.check_action(*parse(each.action)[1:])]
 
     def general_keys(self) -> list[Binding]:
-        return [keys.BRING_BACK] * (self.files.unfinished is not None) + keys.EVERYWHERE
+        return [keys.BRING_BACK] * (self.recovery.unfinished is not None) + keys.EVERYWHERE
 
     def _draw_footer(self) -> None:
         self.footer.hints = list(hints(self))
@@ -153,7 +161,7 @@ class Workbench(Screen[None]):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "panel":
             return self.panel.check_action(*parse(str(parameters[0]))[1:]) is True
-        return action != "bring_back" or self.files.unfinished is not None
+        return action != "bring_back" or self.recovery.unfinished is not None
 
     async def action_panel(self, action: str) -> None:
         await self.panel.run_action(action)
@@ -203,6 +211,7 @@ class Workbench(Screen[None]):
         shell_of(self).set_dark(not skin_of(self).look.dark)
         for rows in self.query(Rows):
             rows.restyle()
+        prefer(skin_of(self).look)
 
     def action_copy(self) -> None:
         from tui.app.dialogs import Page
@@ -245,6 +254,9 @@ class Workbench(Screen[None]):
     def action_open(self) -> None:
         self.files.ask_open()
 
+    def action_edit_model(self) -> None:
+        self.files.edit()
+
     def action_save(self) -> None:
         self.files.ask_save()
 
@@ -252,4 +264,4 @@ class Workbench(Screen[None]):
         self.files.ask_export()
 
     def action_bring_back(self) -> None:
-        self.files.bring_back()
+        self.recovery.bring_back()

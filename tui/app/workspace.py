@@ -5,11 +5,13 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
+import presets
 from engine import limits
 from engine.errors import InputError, unknown_name
 from engine.files import replacing
@@ -34,11 +36,11 @@ def keep_model(text: str) -> Path:
     digest = hashlib.sha256(text.encode()).hexdigest()[:8]
     path = state_folder() / "models" / f"{'-'.join([*words[:3], digest])[-60:]}.toml"
     path.parent.mkdir(parents=True, exist_ok=True)
-    _write(path, text)
+    write(path, text)
     return path
 
 
-def _write(path: Path, text: str) -> None:
+def write(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace")
 
@@ -80,7 +82,7 @@ def _scene_contents(scene: Scene, folder: Path) -> dict[str, Any]:
 def save(held: dict[str, Any], path: Path) -> None:
     import tomli_w
 
-    _write(path, tomli_w.dumps(held, multiline_strings=True))
+    write(path, tomli_w.dumps(held, multiline_strings=True))
 
 
 def is_workspace(path: Path) -> bool:
@@ -101,9 +103,11 @@ def load(path: Path) -> Session:
             "workspace", f"this densdep reads format {FORMAT}, not {version:g}; upgrade it"
         )
     top.allow("workspace", "panel", "model", "pinned", "panels")
-    session = Session(_read_scene(top.section("model"), path.parent))
+    scene, notice = _read_model(top.section("model"), path.parent)
+    session = Session(scene)
+    session.notice = notice
     if "pinned" in top.entries:
-        session.pinned = _read_scene(top.section("pinned"), path.parent)
+        session.pinned = _read_pinned(top.section("pinned"), path.parent)
     with top.blaming("panel"):
         session.show(top.get("panel", session.panel))
     panels = top.section("panels")
@@ -118,16 +122,49 @@ def load(path: Path) -> Session:
     return session
 
 
-def _read_scene(table: Section, folder: Path) -> Scene:
+def _origin(table: Section, folder: Path) -> str:
     table.allow("preset", "file", "text", "axes", "values", "start")
-    origin, file, text = (table.get(key, "") for key in ("preset", "file", "text"))
-    values, start, axes = table.section("values"), table.section("start"), table.texts("axes")
-    if not (origin or file):
+    preset, file = table.get("preset", ""), table.get("file", "").replace("\0", "")
+    if not (preset or file):
         raise table.error("", "needs a preset or a file")
+    if not file:
+        return preset
+    path, here = Path(os.path.realpath(folder / file)), Path.cwd()
+    near = str(path.relative_to(here) if path.is_relative_to(here) else path)
+    return str(path) if near in presets.names() else near
+
+
+def _read_model(table: Section, folder: Path) -> tuple[Scene, str]:
+    """From its file, or with a notice from the workspace's copy if the file no longer fits."""
+    origin, text = _origin(table, folder), table.get("text", "")
+    try:
+        scene = _read_scene(table, origin)
+    except InputError:
+        if not text:
+            raise
+        problem = "no longer fits the workspace" if Path(origin).exists() else "is missing"
+        return _read_copy(table), f"{origin} {problem}, so this is the copy that was saved of it."
+    edited = text and text != scene.model.text
+    return scene, f"{origin} has changed since the workspace was saved." if edited else ""
+
+
+def _read_pinned(table: Section, folder: Path) -> Scene:
+    """A pinned run keeps the equations that it had, whatever has become of their file."""
+    origin = _origin(table, folder)
+    if not table.get("text", ""):
+        return _read_scene(table, origin)
+    return replace(_read_copy(table), origin=origin)
+
+
+def _read_copy(table: Section) -> Scene:
+    with table.blaming("text"):
+        origin = str(keep_model(table.get("text", "")))
+    return _read_scene(table, origin)
+
+
+def _read_scene(table: Section, origin: str) -> Scene:
+    values, start, axes = table.section("values"), table.section("start"), table.texts("axes")
     with table.blaming():
-        if file:
-            path = Path(os.path.realpath(folder / file.replace("\0", "")))
-            origin = str(keep_model(text) if text and not os.path.isfile(path) else path)  # noqa: PTH113
         scene = Scene.open(origin)
     with values.blaming():
         scene = scene.with_values(values.entries)

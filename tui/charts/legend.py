@@ -125,5 +125,5 @@ def _color_bar(layer: Heatmap, pens: Pens, bar: int) -> Entry:
     tints = pens.palette.ramp(np.linspace(0, 1, bar), diverging=layer.center is not None)
     swatches = _swatches(tints, pens) if pens.look.shades else [Run(DENSITY)]
     low, high = _note(f"{ruler.low:.3g} ", pens), _note(f" {ruler.high:.3g}", pens)
-    label = layer.scale.label + (" (log)" if ruler.log else "")
+    label = layer.scale.label + (", log scale" if ruler.log else "")
     return [low, *swatches, high, _name(label, pens)]

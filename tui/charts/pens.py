@@ -66,6 +66,9 @@ _XTERM_SHADES: dict[Role, tuple[tuple[int, ...], tuple[int, ...]]] = {
     "chaos": ((225, 218, 175, 168), (89, 132, 168, 211)),
 }
 """Faint to full, on light and on dark. The nearest colours would wander in lightness and hue."""
+_GREYS = 24
+GREYEST = 18.0
+"""A colour with less hue than this is a grey: the faintest tint among 256 colours is too strong."""
 HUE_WEIGHT = 12.0
 """Among 256 colours a wrong lightness misleads less than a wrong hue, which names the regime."""
 
@@ -128,6 +131,7 @@ def _nearest(colors: Ints) -> Ints:
     # Half the squared chord between two hues, on the circle of the wanted colour's strength.
     turn = strength * (strength - wanted @ offered.T / np.linalg.norm(offered, axis=1).clip(1))
     distance = ((colors[:, None] - _XTERM) ** 2).sum(axis=-1) + HUE_WEIGHT * turn
+    distance[strength[:, 0] < GREYEST, :-_GREYS] = np.inf
     nearest: Ints = 16 + distance.argmin(axis=1)
     return nearest
 

@@ -91,12 +91,17 @@ def stability_map(sweep: Sweep) -> Chart:
     model, (shade, ends) = sweep.model, _shades(sweep)
     categories = [Category(each, regime_color(each), ends.get(each)) for each in REGIMES]
     label = "eigenvalue" if model.discrete else "eigenvalue's real part"
+    regions = Regions(sweep.x.values, sweep.y.values, sweep.cells.codes, categories, shade, label)
+    return map_of(sweep, "Stability", regions)
+
+
+def map_of(sweep: Sweep, title: str, cells: Layer) -> Chart:
+    """A layer over the sweep's two axes, with the published point."""
+    assert sweep.y
+    model = sweep.model
     x, y = ([published_value(model, axis)] for axis in (sweep.x, sweep.y))
-    layers: list[Layer] = [
-        Regions(sweep.x.values, sweep.y.values, sweep.cells.codes, categories, shade, label),
-        Points(x, y, "published" if model.source else "as in the file", "ink", "star"),
-    ]
-    return Chart("Stability", axis_scale(model, sweep.x), axis_scale(model, sweep.y), layers)
+    star = Points(x, y, "published" if model.source else "as in the file", "ink", "star")
+    return Chart(title, axis_scale(model, sweep.x), axis_scale(model, sweep.y), [cells, star])
 
 
 def _shades(sweep: Sweep) -> tuple[Floats, dict[Regime, tuple[str, str]]]:

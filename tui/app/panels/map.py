@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,24 +11,44 @@ from textual.app import ComposeResult
 import engine
 from tui.app.jobs import Lane, explain
 from tui.app.panel import Panel
+from tui.app.panels import longrun_layers, margins
 from tui.app.panels.trajectory import trajectory
 from tui.app.session import Session, Stored
-from tui.app.view import Request, View
+from tui.app.view import Field, Request, View
 from tui.app.widgets.charts import Charts
 from tui.reports.report import Report
+from tui.reports.scale_warnings import sweep_warnings
 from tui.reports.sweep import sweep_report
+from tui.reports.sweep_maps import count_report, density_report
 
 ROOMY = 28
 """From this height on, the map can spare rows for its summary."""
+STATE = Field(
+    "state", "", "by default the first", choices=lambda request: list(request.model.start), flag=""
+)
+_layer = partial(View, command="sweep {model} --x {x} --y {y}", over="xy", coarse=True)
 
 
-def stability(request: Request) -> Report:
+def _swept(request: Request, describe: Callable[[engine.Sweep], Report]) -> Report:
+    """The picture does not wait for the check of its averaging, which solves cells again."""
     sweep = engine.run_sweep(request.model, request.x, request.y, progress=request.progress)
-    report = sweep_report(sweep, check_averaging=False)
+    report = describe(sweep)
     if request.draft:
         return report
     request.show(report)
-    return replace(report, warnings=sweep_report(sweep).warnings)
+    return replace(report, warnings=[*report.warnings, *sweep_warnings(sweep)])
+
+
+def stability(request: Request) -> Report:
+    return _swept(request, partial(sweep_report, check_averaging=False))
+
+
+def density(request: Request) -> Report:
+    return _swept(request, partial(density_report, name=request["state"]))
+
+
+def count(request: Request) -> Report:
+    return _swept(request, count_report)
 
 
 def _stored(stored: Stored, request: Request) -> Report:
@@ -40,17 +60,14 @@ class MapPanel(Panel):
         "Each cell is one pair of values, coloured by what its equilibrium does after a small "
         "disturbance: blue and green return, orange and red do not. Colours are faint near the "
         "edge of stability. The cursor + is the current pair and the star is the published one; "
-        "the trajectory at the cursor runs beneath."
+        "the trajectory at the cursor runs beneath. Press v for other maps of the same axes."
     )
     VIEWS = (
-        View(
-            "stability",
-            stability,
-            "sweep {model} --x {x} --y {y}",
-            about="the regime and eigenvalue of the equilibrium",
-            over="xy",
-            coarse=True,
-        ),
+        _layer("stability", stability, about="the regime and eigenvalue of the equilibrium"),
+        _layer("density", density, fields=(STATE,), about="the size of the equilibrium"),
+        _layer("equilibria", count, about="how many there are: thresholds and alternative states"),
+        *longrun_layers.LAYERS,
+        *margins.VIEWS,
     )
 
     MAP_SHARE = 0.55
@@ -70,21 +87,26 @@ class MapPanel(Panel):
 
     @property
     def views(self) -> Sequence[View]:
-        stored = self.session.stored
-        if stored is None or not stored.fits(self.session.scene):
-            return self.VIEWS
+        stored, scene = self.session.stored, self.session.scene
+        idle = [STATE] * (len(scene.model.states) == 1)
+        views = [replace(v, fields=[f for f in v.fields if f not in idle]) for v in self.VIEWS]
+        if stored is None or not stored.fits(scene):
+            return views
         run = partial(_stored, stored)
-        return (View("stored", run, about=str(stored.path), over=stored.over), *self.VIEWS)
+        return (View("stored", run, about=str(stored.path), over=stored.over), *views)
 
     @property
     def busy(self) -> bool:
         return super().busy or self._course.busy or self.companion.lane.busy
 
     def note_rows(self) -> int:
+        if not self.view.over:
+            return super().note_rows()
         return 3 if self.size.height >= ROOMY else 0
 
     def follow(self) -> None:
         super().follow()
+        self.companion.display = bool(self.view.over)
         if self._followed is not None or not self.lane.busy:
             self._follow_course()
 

@@ -44,10 +44,12 @@ class Heading(Rows):
         )
         yield fitted(left, width - right.cell_len) + right
         roomy = width >= sum(len(name) + 2 for name in PANELS)
+        numbered = width >= sum(len(name) + 4 for name in PANELS)
         tabs = Text()
         for index, name in enumerate(PANELS):
             current = name == self._session.panel
             label = f" {name.title()} " if roomy or current else name.title()
+            label = f" {(index + 1) % 10}{label}" if numbered else label
             style = skin.selected if current else skin.muted
             tabs.append("" if roomy or (current and not index) else " ")
             tabs.append(label, style + clicks(f"screen.open_panel({index})"))

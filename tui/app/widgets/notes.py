@@ -100,7 +100,10 @@ class Notes(Rows):
             more = self._strip(
                 Text(f" {arrows} {word}", self.skin.key + clicks("screen.panel('text')"))
             )
-            shown[-1] = shown[-1].crop(0, width - more.cell_length) + more
+            room = width - more.cell_length
+            if shown[-1].crop(room).text.strip():  # Half a sentence must not pass for a whole one.
+                more, room = self._strip(Text("…")) + more, room - 1
+            shown[-1] = shown[-1].crop(0, room) + more
         yield from shown
 
     def on_mouse_scroll_down(self) -> None:

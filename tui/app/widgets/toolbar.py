@@ -13,10 +13,13 @@ MOST_ROWS = 3
 
 
 class Chip(NamedTuple):
+    """`key` is shown in the label if that begins with it, and otherwise before it."""
+
     label: str
     value: str
     action: str
     warns: bool = False
+    key: str = ""
 
 
 class Toolbar(Rows):
@@ -33,11 +36,13 @@ class Toolbar(Rows):
 
     def lines(self, width: int, height: int) -> Iterator[Text]:
         skin, rows = self.skin, [Text()]
-        for label, value, action, warns in self._chips:
+        for label, value, action, warns, key in self._chips:
             text, longest = self.safe(value or "–"), max(width // 2 - len(label), 12)
             text = text if len(text) <= longest else "…" + text[1 - longest :]
+            name = label.removeprefix(key) if label.startswith(key) else f" {label}"
             chip = Text.assemble(
-                (f" {self.safe(label)} " if label else " ", skin.muted),
+                (f" {key}", skin.key),
+                (f"{self.safe(name)} " if label else "", skin.muted),
                 (f"{text} ", skin.warning if warns else skin.strong),
                 style=skin.chip + clicks(f"screen.panel({action!r})"),
             )

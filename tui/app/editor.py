@@ -1,0 +1,44 @@
+"""Handing the terminal to the user's own text editor, since over SSH there may be no other."""
+
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+from textual.app import App, SuspendNotSupported
+
+from engine.errors import InputError
+
+USUAL = ("nano", "vi", "notepad")
+
+
+def editor() -> list[str]:
+    named = os.environ.get("VISUAL") or os.environ.get("EDITOR") or ""
+    try:
+        words = shlex.split(named) or [next(filter(shutil.which, USUAL), "")]
+    except ValueError:
+        words = [named]
+    if not shutil.which(words[0]):
+        raise InputError(f"Cannot find {named or 'an editor'}. Set EDITOR to the one that you use.")
+    return words
+
+
+def edit(app: App[None], path: Path) -> None:
+    command = [*editor(), str(path.absolute())]
+    # Ctrl-C belongs to the editor. A handler, unlike an ignored signal, is not passed on to it.
+    before = signal.signal(signal.SIGINT, lambda *_: None)
+    failure = None
+    try:
+        with app.suspend():
+            try:
+                subprocess.run(command, check=False)
+            except OSError as error:  # Textual takes the terminal back only if the block ends well.
+                failure = error
+    except SuspendNotSupported:
+        raise InputError(f"Edit {path} in another window; it reloads when it is saved.") from None
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if failure:
+        raise failure
