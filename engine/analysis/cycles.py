@@ -61,7 +61,7 @@ def limit_cycle(trajectory: Trajectory, *, progress: Progress = silent) -> Cycle
         before, turns = turns, len(_rises(*_late(trajectory)))
         if abs(turns - before) <= 1:
             enough = samples >= 2 * FEWEST_SAMPLES * turns
-            return _cycle(trajectory, _lap_time(*_late(trajectory))) if enough else None
+            return _cycle(trajectory, lap_time(*_late(trajectory))) if enough else None
     return None
 
 
@@ -107,7 +107,7 @@ def _rises(t: Floats, states: Floats) -> Floats:
     return np.asarray(t[at] + (t[at + 1] - t[at]) * x[at] / (x[at] - x[at + 1]))
 
 
-def _lap_time(t: Floats, states: Floats) -> float | None:
+def lap_time(t: Floats, states: Floats) -> float | None:
     """See after how many rises the course repeats, and give the time that they take."""
     rises = _rises(t, states)
     if len(rises) <= FEWEST_LAPS:

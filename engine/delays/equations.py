@@ -19,7 +19,7 @@ from engine.model.equations import EquationSystem, Formula
 from engine.model.expression import Node
 from engine.model.parts import State
 from engine.model.steady import FURTHEST_DOUBT, spectrum
-from engine.model.system import Values
+from engine.model.system import Values, cells_shape
 from engine.progress import Progress
 from engine.solvers.results import Run
 
@@ -57,16 +57,20 @@ class DelayEquations(DelaySystem, EquationSystem):
         history: Mapping[str, Node],
     ) -> None:
         variables = [ex.name(state.name) for state in states]
+        moving = {*variables, ex.TIME}
 
         def of_states(node: Node, args: list[Node]) -> Node | None:
             if node.op != "delay":
                 return None
+            if moving.isdisjoint(ex.walk(args[:1])) and args[1] in variables:
+                raise InputError(f"the delay comes second, as in delay({args[1].value}, tau)")
             earlier = _earlier(args[0], args[1], variables)
             ex.check_size([earlier])
             return earlier
 
         written = [node.args[1] for node in _delay_nodes([*equations, *reported.values()])]
-        self._fixed_lags = [lag for lag in written if not {*variables, ex.TIME} & {*ex.walk([lag])}]
+        self._fixed_lags = [lag for lag in written if moving.isdisjoint(ex.walk([lag]))]
+        self._lags_move = len(self._fixed_lags) < len(written)
         equations = [ex.rewrite(each, of_states) for each in equations]
         reported = {name: ex.rewrite(each, of_states) for name, each in reported.items()}
         EquationSystem.__init__(self, states, parameters, equations, False, averages, reported)
@@ -120,6 +124,17 @@ class DelayEquations(DelaySystem, EquationSystem):
         steep = np.isposinf(undelayed[:, 0].real) & np.isnan(roots[:, 0])
         roots[steep, 0] = np.inf
         return roots
+
+    def notes(self, values: Values) -> tuple[str, ...]:
+        if cells_shape(values) or not (self._lags_move and self.past):
+            return ()
+        x = self.roots(values, thorough=True).x
+        lags = self._slopes(x, values)[-len(self.past) :].min(axis=0)
+        return tuple(
+            f"At {self.states[0].name} = {at:.6g} a delay is {lag:.6g}, which lies in the future; "
+            "keep it at 0 or above, as with max(tau, 0)."
+            for at, lag in zip(x[0, lags < 0], lags[lags < 0], strict=True)
+        )
 
     def integrate(self, start: Floats, values: Values, times: Floats, progress: Progress) -> Run:
         from engine.delays.runs import run

@@ -10,6 +10,7 @@ from engine.arrays import Floats
 from engine.delays import stepping
 from engine.errors import ComputationError
 from engine.progress import Progress, silent
+from engine.solvers.stepping import HUGE
 
 TOLERANCE = 1e-9
 """The error allowed in a step. A nudge of 1e-3 is then still followed to about five digits."""
@@ -87,7 +88,8 @@ def solve(problem: Problem, times: Floats, kept: int, progress: Progress = silen
     if status == stepping.FORGOTTEN:
         raise ComputationError(
             f"at t = {work.y[-1]:.6g} a delay reaches back over more than the "
-            f"{len(work.steps):,} steps that are kept; shorten the delay or the run"
+            f"{len(work.steps):,} steps that are kept: it is too long, the rates are too fast, "
+            "or the run slides along a threshold, which then needs smoothing"
         )
     written = work.counts[stepping.WRITTEN]
     states, seen = work.states[:, :written], work.seen[:, :written]
@@ -123,6 +125,7 @@ def _work(problem: Problem, times: Floats, kept: int) -> stepping.Work:
         rtol=floats(problem.rtol),
         atol=floats(problem.atol),
         floor=floats(problem.floor),
+        ceiling=HUGE,
         times=floats(times),
         states=np.empty((kept, len(times))),
         watched=np.array([(tap, i % size) for tap, i in problem.watched], np.intp).reshape(-1, 2),
@@ -131,6 +134,6 @@ def _work(problem: Problem, times: Floats, kept: int) -> stepping.Work:
         trial=np.append(floats(problem.start), 0.0),
         slopes=np.zeros((7, size)),
         # The first step is short on any scale of time; steps grow fivefold while they may.
-        length=np.array([1e-9, problem.longest_step]),
+        length=np.array([1e-9, problem.longest_step, 0.0]),
         counts=counts,
     )

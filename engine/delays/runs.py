@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 SMALL = 1e-6
 """Below this share of its start, a state is held to an absolute error, not a relative one."""
 RARE = 1e-290
-"""A density whose rate is in proportion to it keeps its relative accuracy: rare ones come back."""
+"""A density that only its own kind renews keeps its relative accuracy: rare ones come back."""
 FORCED_STEPS = 1000
 """Rates that depend on the time take at least so many steps, lest a brief event be stepped over."""
 
@@ -100,9 +100,14 @@ def _compiled(system: DelayEquations) -> Any:
     return pointer(load(source(system)).model, stepping.SIGNATURE)
 
 
-def _proportional(rate: Node, state: Node) -> bool:
+@lru_cache(maxsize=256)
+def _vanishes(rate: Node, state: Node, with_its_past: bool) -> bool:
+    """Whether the rate is zero when the state is, or when the state and all its past are."""
+
     def without(node: Node, args: list[Node]) -> Node | None:
-        return node if node.op == "delay" else ex.ZERO if node is state else None
+        if node.op == "delay":
+            return ex.ZERO if with_its_past and node.args[0] is state else node
+        return ex.ZERO if node is state else None
 
     return ex.rewrite(rate, without) is ex.ZERO
 
@@ -116,7 +121,7 @@ def problem(
 ) -> integrator.Problem:
     count, taps = len(start), range(len(_lags(system)))
     density = np.array([not state.signed for state in system.states])
-    rare = [*map(_proportional, system.equations, system.variables)]
+    rare = [*map(_vanishes, system.equations, system.variables, (density & (start > 0)).tolist())]
     atol = np.where(rare, RARE, tolerance * SMALL * np.where(start, abs(start), 1.0))
     forced = ex.TIME in ex.walk(system.equations)
     return integrator.Problem(
@@ -166,7 +171,7 @@ def _ending(system: DelayEquations, found: integrator.Solution) -> tuple[Outcome
             first = int(np.argmin(np.where(falling, -found.last / found.rates, np.inf)))
         found.last[first] = 0
         return Outcome.EXTINCT, f"{system.states[first].name} falls to zero at t = {found.end:.6g}."
-    if abs(found.last).max() > HUGE:
-        return why_lost(found.last.tolist(), found.last.tolist(), found.end)
+    if found.status == stepping.OVERFLOWED:
+        return why_lost([HUGE], found.last.tolist(), found.end)
     with np.errstate(all="ignore"):
         return why_stuck(found.end, found.last, found.rates)

@@ -29,7 +29,7 @@ SIGNATURE = "float64(int64" + ", CPointer(float64)" * 4 + ")"
 """model(tap, y, past, constants, rates). `y` ends with the time, and `past` holds a row like `y`
 for each earlier tap. It returns the tap's reading, or for tap -1 fills `rates`."""
 
-RUNNING, FINISHED, STALLED, NEGATIVE_DELAY, EMPTIED, FORGOTTEN = range(6)
+RUNNING, FINISHED, STALLED, NEGATIVE_DELAY, EMPTIED, FORGOTTEN, OVERFLOWED = range(7)
 
 # fmt: off
 NODES = np.array([0, 1/5, 3/10, 4/5, 8/9, 1, 1])
@@ -59,6 +59,8 @@ SETTLED = 0.05
 """The share of the error tolerance by which a repeated step may still move."""
 MOST_REPEATS = 8
 CROSSING_PROBES = 8
+REACH = 30.0
+"""A step is extrapolated by at most so many lengths: further out it is only rounding error."""
 
 STEP, PIECES, JUMP, WRITTEN, TRIES, OVERLAPPED, STRAYED, LOST = range(8)
 """Places in `Work.counts`. The last three are flags that reading the past raises."""
@@ -85,7 +87,8 @@ class Work(NamedTuple):
     rtol: Floats
     atol: Floats
     floor: Floats
-    """The run ends where a state falls below its floor."""
+    ceiling: float
+    """The run ends where a state falls below its floor, or its size passes the ceiling."""
     times: Floats
     states: Floats
     watched: Ints
@@ -95,7 +98,7 @@ class Work(NamedTuple):
     trial: Floats
     slopes: Floats
     length: Floats
-    """The length of the next step, and the longest allowed."""
+    """The length of the next step, the longest allowed, and when a jump was last stepped over."""
     counts: Ints
 
 
@@ -163,6 +166,8 @@ def _read_past(model: Any, w: Work) -> bool:
         if step == now and not present:
             w.counts[OVERLAPPED] = 1
         theta = _place(steps, step & ring, clock, reading)
+        if step > 0 and abs(theta) > REACH:
+            theta = REACH if theta > 0 else -REACH
         for state in range(size):
             value = w.trial[state] if present else _value(steps, step & ring, state, theta)
             w.past[tap, state] = value
@@ -298,7 +303,7 @@ def _begin(model: Any, w: Work, afresh: bool) -> None:
 
 @inlined
 def _fault(w: Work, h: float) -> int:
-    """Whether, at `trial`, a tap asks for the future or a state is below its floor."""
+    """Whether, at `trial`, a tap asks for the future or a state is out of bounds."""
     time = len(w.y) - 1
     for tap in range(len(w.clock)):
         if w.clock[tap] == time and w.reading[tap] - w.trial[time] > AHEAD * (w.y[time] + h):
@@ -306,6 +311,8 @@ def _fault(w: Work, h: float) -> int:
     for state in range(time):
         if w.trial[state] < w.floor[state]:
             return EMPTIED
+        if abs(w.trial[state]) > w.ceiling:
+            return OVERFLOWED
     return RUNNING
 
 
@@ -315,7 +322,7 @@ def advance(model: Any, w: Work, generations: int, tries: int) -> int:
     counts, time = w.counts, len(w.y) - 1
     if counts[STEP] == 0:
         _begin(model, w, counts[STEP] == 0)
-        if _fault(w, 0.0):
+        if _fault(w, 0.0) == NEGATIVE_DELAY:
             return NEGATIVE_DELAY
     for _ in range(tries):
         t, h = w.y[time], min(w.length[0], w.length[1])
@@ -323,9 +330,12 @@ def advance(model: Any, w: Work, generations: int, tries: int) -> int:
         error = _attempt(model, w, h)
         w.length[0] = h * min(5.0, max(0.2, 0.9 * error**-0.2))
         if error > 1:
-            if h < SHORTEST_STEP * abs(t) or h < 1e-200:
+            if h >= SHORTEST_STEP * t and h >= 1e-200:
+                continue
+            # A lone jump in a rate is now placed as well as the time can be, so step over it.
+            if error == np.inf or t - w.length[2] <= LOCATED * t:
                 return STALLED
-            continue
+            w.length[0], w.length[2] = 2 * h, t
         if counts[LOST]:
             return FORGOTTEN
 
@@ -337,7 +347,7 @@ def advance(model: Any, w: Work, generations: int, tries: int) -> int:
         if theta < 1 or counts[STRAYED]:
             _look(model, w, theta)
         fault = _fault(w, h)
-        if fault and t < w.times[len(w.times) - 1]:
+        if fault and error <= 1 and t < w.times[len(w.times) - 1]:
             if h < LOCATED * t or h < 1e-200:
                 return fault
             w.length[0] = h / 4

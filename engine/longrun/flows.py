@@ -9,11 +9,12 @@ from itertools import count
 
 import numpy as np
 
-from engine.analysis.cycles import _lap_time as lap_time
+from engine.analysis.cycles import lap_time
 from engine.arrays import Complexes, Floats, Ints, Mask
 from engine.errors import ComputationError, InputError
 from engine.longrun.endings import RUNAWAY, Ending, Endings, Patience, faded, nudged, sizes
 from engine.longrun.follow import slots
+from engine.longrun.threads import on_every_core
 from engine.model import expression as ex
 from engine.model.equations import EquationSystem
 from engine.model.model import Model
@@ -51,7 +52,13 @@ class _Equilibria:
 
 
 def settle_flow(
-    model: Model, values: Values, starts: Floats, patience: Patience, keep: bool, progress: Progress
+    model: Model,
+    values: Values,
+    starts: Floats,
+    patience: Patience,
+    keep: bool,
+    progress: Progress,
+    jobs: int | None,
 ) -> Endings:
     """Follow a run from each column of `starts`. `values` have an entry for each run, or one."""
     system, (states, runs) = model.system, starts.shape
@@ -61,12 +68,14 @@ def settle_flow(
     if states == 1 and not system.delayed and known.complete.any():
         _slide(system, values, starts[0], known, found)
     waiting = np.flatnonzero(found.codes == Ending.UNDECIDED.code)
-    for done, run in enumerate(waiting):
+
+    def follow(run: int, tick: Progress) -> None:
         own = known.cell == run
         cell = {name: np.array(each[run]) for name, each in values.items()}
-        watch = _Watch(model, cell, starts[:, run], found, int(run))
-        watch.tick = lambda _, done=done: progress(done / len(waiting))  # type: ignore[misc]
+        watch = _Watch(model, cell, starts[:, run], found, run, tick)
         watch.follow(known.x[:, own], known.leading[own], patience.until)
+
+    on_every_core(follow, waiting.tolist(), progress, jobs)
     return found
 
 
@@ -121,11 +130,10 @@ def _quick(system: System) -> System:
 class _Watch:
     """One run, made longer until it can be judged."""
 
-    tick: Progress
-
     def __init__(
-        self, model: Model, values: Values, start: Floats, found: Endings, run: int
+        self, model: Model, values: Values, start: Floats, found: Endings, run: int, tick: Progress
     ) -> None:
+        self.tick = tick
         self.model, self.system, self.solver = model, model.system, _quick(model.system)
         self.values, self.start, self.found, self.run = values, start, found, run
 

@@ -17,7 +17,7 @@ from engine.model.system import Values, cells_shape
 from engine.models.balance import equilibria
 from engine.models.disturbance import Disturbance
 from engine.models.rates import Rates
-from engine.models.settlement import Settlement
+from engine.models.settlement import SWITCHES, Settlement
 from engine.progress import Progress
 from engine.solvers.results import Outcome, Roots, Run
 
@@ -116,9 +116,13 @@ class OpenPopulation(DelaySystem):
         slopes[np.diag_indices(len(x))] -= np.vstack([rates.d_a, mu])
         return np.moveaxis(slopes, -1, 0).reshape(*shape, len(x), len(x))
 
+    def _void(self, values: Values) -> Mask:
+        """The cells whose fractions leave less than nothing for the remainder."""
+        return np.asarray(self._by_type(self._table(values))[:, 0].min(0) < -FRACTION_TOLERANCE)
+
     def roots(self, values: Values, thorough: bool) -> Roots:
         found = equilibria(self.rates(values), thorough)
-        void = self._by_type(self._table(values))[:, 0].min(axis=0) < -FRACTION_TOLERANCE
+        void = self._void(values)
         kept = ~void[found.cell]
         return replace(found, cell=found.cell[kept], x=found.x[:, kept], failed=found.failed | void)
 
@@ -138,9 +142,12 @@ class OpenPopulation(DelaySystem):
         return Disturbance(rates, x, self.conserving)
 
     def notes(self, values: Values) -> tuple[str, ...]:
-        if not _settlement(values).varies:
-            return ()
-        return ("Settlement varies in time; equilibria and stability are for constant S.",)
+        notes = []
+        if any(np.any(values[name] != getattr(Settlement(), name)) for name in SWITCHES):
+            notes.append("Settlement varies in time; equilibria and stability are for constant S.")
+        if self._void(values).any():
+            notes.append("Cells whose fractions sum past 1 have no meaning, and are marked failed.")
+        return tuple(notes)
 
     def integrate(self, start: Floats, values: Values, times: Floats, progress: Progress) -> Run:
         from engine.delays import integrator, stepping

@@ -8,6 +8,8 @@ from engine.arrays import Floats
 from engine.errors import InputError
 
 MOST_CHANGES = 1_000_000
+SWITCHES = ("season", "pulse_share", "noise", "noise_quality")
+"""Settlement is constant while these keep their defaults, whatever the others are."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,6 @@ class Settlement:
     @property
     def noisy(self) -> bool:
         return self.noise > 0 or self.noise_quality > 0
-
-    @property
-    def varies(self) -> bool:
-        return self.noisy or self.season > 0 or self.pulse_share < 1
 
     def levels(self, supply: Floats, until: float) -> tuple[Floats, Floats]:
         """The times, from 0, at which settlement steps, and each type's rate from then on.

@@ -16,6 +16,8 @@ from tui.reports.report import Report, Table, merged
 from tui.reports.words import assignments, heading, number
 
 MOST_CHARTS = 4
+DRAWN = 6
+"""A delay's later roots lie so far out that they would squeeze the leading pair into one mark."""
 MARGIN = 0.12
 """The share of the view left round the roots, so that none lies on the frame."""
 
@@ -79,6 +81,9 @@ def _table(model: Model, point: Equilibrium, roots: Complexes) -> Table:
 
 def _plane(model: Model, point: Equilibrium, roots: Complexes) -> Chart:
     roots = roots[np.isfinite(roots)]
+    if model.system.delayed:
+        first = roots[: max(DRAWN, np.count_nonzero(roots.real >= 0) + 2)]
+        roots = roots[np.isin(roots.real, first.real)]
     rate = growth_rate(roots, model.discrete)
     layers: list[Layer]
     if model.discrete:
@@ -97,7 +102,8 @@ def _plane(model: Model, point: Equilibrium, roots: Complexes) -> Chart:
     seen = np.append(roots, edge)
     across = Scale("real part", limits=_limits(seen.real))
     up = Scale("imaginary part", limits=_limits(seen.imag))
-    return Chart(f"Roots at {_place(point)}", across, up, layers)
+    title = "Rightmost roots" if model.system.delayed else "Roots"
+    return Chart(f"{title} at {_place(point)}", across, up, layers)
 
 
 def _limits(values: Floats) -> tuple[float, float]:

@@ -140,6 +140,31 @@ def test_a_rare_population_comes_back():
     assert size[5000:].max() > 1000
 
 
+def test_delayed_births_keep_their_accuracy_when_rare(one_state):
+    """The same equation for log x has no small numbers."""
+    plain, logged = "0.1 * delay(x, 3) - 2 * x", "0.1 * exp(delay(x, 3) - x) - 2"
+    expected = last(one_state(logged, within=SIGNED, start=0), 100)
+    assert math.log(last(one_state(plain), 100)) == pytest.approx(expected, abs=1e-5)
+    assert expected < -80
+
+
+def test_a_delay_that_jumps(one_state):
+    """The rate is set by the state at the last whole time, so each unit of time halves it."""
+    assert last(one_state("-delay(x, t - floor(t)) / 2"), 20) == pytest.approx(0.5**20, rel=1e-5)
+
+
+@pytest.mark.parametrize("opens", [1500, 1777.7, 31415.9])
+def test_a_late_and_large_jump_in_a_rate(one_state, opens):
+    model = one_state("ifelse(t > T, 1e6, 0) - delay(x, 9)", start=0, T=opens)
+    assert last(model, opens + 2) == pytest.approx(2e6, rel=1e-8)
+
+
+def test_growth_past_the_largest_number_is_a_blow_up(one_state):
+    run = engine.simulate(one_state(LINEAR, a=-5, tau=1), 1000)
+    assert run.outcome is Outcome.BLOW_UP
+    assert run.t[-1] == pytest.approx(math.log(1e290) / lambertw(5).real, rel=1e-3)
+
+
 def test_a_density_stops_at_zero(one_state):
     run = engine.simulate(one_state(LINEAR, a=2, tau=1), 5)
     assert (run.outcome, run.states["x"][-1]) == (Outcome.EXTINCT, 0)
@@ -170,6 +195,9 @@ def test_negative_delays_are_refused(one_state):
         engine.run_sweep(one_state(LINEAR, a=1, tau=1), "tau=-1:1")
     with pytest.raises(InputError, match="negative from t = 2,"):
         last(one_state("delay(x, 2 - t)"), 5)
+    found = engine.find_equilibria(one_state("x * (1 - delay(x, 0.5 - x))"))
+    assert found.regime == "failed"
+    assert "At x = 1 a delay is -0.5" in found.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -178,6 +206,7 @@ def test_negative_delays_are_refused(one_state):
         ("continuous", "discrete", "state of its own"),
         ('"sin(w * t)"', '"x"', "history.x: may use only t"),
         ('x = "sin', 'y = "sin', "unknown state 'y'"),
+        ("delay(x, 0.25)", "delay(w, x)", r"comes second, as in delay\(x, tau\)"),
         ("delay", "max", "no equation calls delay"),
     ],
 )

@@ -50,3 +50,34 @@ def test_a_seed_fixes_the_run_whatever_its_length():
 def test_too_many_changes_are_refused():
     with pytest.raises(InputError, match="noise_period = 1e-09"):
         total(noise=1, noise_period=1e-9)
+
+
+def test_a_sweep_is_told_what_it_cannot_show():
+    model = presets.load("triplefin")
+    assert model.system.notes(model.arrays) == ()
+    assert "constant S" in model.system.notes({**model.arrays, "noise": np.arange(2.0)})[0]
+
+
+def test_all_three_together_agree_with_following_each_cohort():
+    h, alpha, d = np.array([[0.6, 1], [0.02, 0.03], [0.1, 0.3]])
+    beta = np.array([[4e-3, 8e-3], [1e-3, 5e-3]])
+    varying = {"season": 0.5, "pulse_share": 0.5, "pulse_period": 0.8, "noise": 0.7}
+    varying |= {"noise_quality": 1, "noise_correlation": 0.5, "noise_period": 0.25, "seed": 4}
+    model = engine.open_population(S=100, p=SUPPLY / 100, h=h, alpha=alpha, d=d, beta=beta, d_a=1)
+    run = engine.simulate(model.with_values(varying), 6, every=0.5)
+
+    dt, steps = 0.002, 3000
+    t = (np.arange(steps) + 0.5) * dt
+    changes, levels = Settlement(**varying).levels(SUPPLY, 6)
+    settlers = levels[np.searchsorted(changes, t) - 1].T * (1 + 0.5 * np.sin(2 * np.pi * t)) * dt
+    adults, alive, grown, kept = 0.0, np.zeros((2, steps)), np.zeros((2, steps)), []
+    for step in range(steps):
+        alive[:, step] = settlers[:, step]
+        grown[:, : step + 1] += (dt * h / (1 + beta @ alive.sum(axis=1)))[:, None]
+        alive *= np.exp(-dt * (d + alpha * adults))[:, None]
+        adults = adults * np.exp(-dt) + alive[grown >= 1].sum()
+        alive[grown >= 1] = 0
+        kept.append([adults, *alive.sum(axis=1)])
+    # The cohorts' error is of first order in dt.
+    expected = np.transpose(kept[249::250])
+    np.testing.assert_allclose([x[1:] for x in run.states.values()], expected, rtol=0.01, atol=0.3)

@@ -26,6 +26,14 @@ def test_the_panel_suits_any_model(name):
     assert report.rows.columns["re"][0] == (found.chosen or found[0]).eigenvalue.real
 
 
+@pytest.mark.parametrize(("r", "fading", "growing"), [(1.8, 4, 2), (25, 2, 8)])
+def test_the_chart_keeps_to_the_rightmost_roots_and_all_that_grow(r, fading, growing):
+    """A new pair of Hutchinson's roots crosses the axis at each r = pi/2 + 2 pi n."""
+    model = presets.load("hutchinson").with_values({"r": r})
+    (chart,) = RootsPanel.VIEWS[0].run(Request(model, None)).charts
+    assert [len(each.x) for each in chart.layers[1:]] == [fading, growing]
+
+
 def test_simulate_starts_where_it_is_told_and_reports_the_cycle(densdep):
     def run(*words):
         return json.loads(densdep("simulate", "triplefin", "--format", "json", *words).out)

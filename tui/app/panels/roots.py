@@ -1,5 +1,7 @@
 """The panel of eigenvalues in the complex plane."""
 
+from dataclasses import replace
+
 import engine
 from tui.app.panel import Panel
 from tui.app.view import Request, View
@@ -8,7 +10,9 @@ from tui.reports.roots import roots_report
 
 
 def plane(request: Request) -> Report:
-    return roots_report(engine.find_equilibria(request.model))
+    report = roots_report(engine.find_equilibria(request.model))
+    # The first sentence is the verdict, which the explorer always shows.
+    return replace(report, sentences=report.sentences[1:])
 
 
 class RootsPanel(Panel):
