@@ -1,8 +1,7 @@
 """The counts of the Nunivak Island herd: the chapter's Table 1."""
 
 import numpy as np
-
-from engine.arrays import Floats
+from numpy.typing import NDArray
 
 _YEARS = (1936, 1938, 1944, *range(1947, 1967))
 _COUNTS = (
@@ -11,6 +10,6 @@ _COUNTS = (
 )
 
 
-def muskox_censuses() -> tuple[Floats, Floats]:
+def muskox_censuses() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The 23 years from 1936 to 1966 with a census, and the number of muskox in each."""
     return np.array(_YEARS, dtype=float), np.array(_COUNTS, dtype=float)

@@ -100,3 +100,16 @@ class Claims(list[Claim]):
             return compute
 
         return register
+
+
+def beyond_reach(
+    id: str,
+    where: str,
+    statement: str,
+    published: Value,
+    reason: str,
+    aside: Callable[[Inputs], str],
+) -> Claim:
+    """A claim that cannot be checked, for this `reason`. `aside` says what can be computed."""
+    expected = Expected(published, "does not apply", reason, lambda value: False)
+    return Claim(id, where, statement, expected, lambda inputs: (None, aside(inputs)))

@@ -30,7 +30,8 @@ class Expected:
 def say(value: Value | None, digits: int = 6) -> str:
     """A value in words. One that does not exist is "none"."""
     if isinstance(value, tuple):
-        return ", ".join(say(each, digits) for each in value)
+        between = "; " if any(", " in str(each) for each in value) else ", "
+        return between.join(say(each, digits) for each in value)
     if isinstance(value, str):
         return value
     if value is None or math.isnan(value):
@@ -111,7 +112,3 @@ def exactly(published: Value) -> Expected:
     first = published[0] if isinstance(published, tuple) else published
     reason = "an outcome is the same or it is not" if isinstance(first, str) else "a count"
     return Expected(published, "none", reason, lambda value: value == published)
-
-
-def uncheckable(published: Value, reason: str) -> Expected:
-    return Expected(published, "does not apply", reason, lambda value: False)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
 import presets
-from engine.errors import InputError, unknown_name
-from engine.progress import Progress, silent
+from engine import InputError
+from engine.errors import unknown_name
 from presets.reproduction.claims import CheckedClaim, Claim
 from presets.reproduction.figures import Figure
 from presets.reproduction.inputs import Changes, Inputs, has_name
@@ -22,6 +23,10 @@ class Source:
     name: str
     citation: str
     about: str
+
+    @property
+    def short(self) -> str:
+        return self.citation.partition(",")[0]
 
     @property
     def folder(self) -> str:
@@ -41,13 +46,20 @@ class Source:
             file.stem for file in (Path(presets.__path__[0]) / self.folder).glob("*.toml")
         )
 
-    def figures_named(self, name: str) -> Sequence[Figure]:
-        """One panel, the panels of a whole figure, or `all`."""
-        found = [each for each in self.figures if name in (each.name, each.group, "all")]
-        if not found:
-            names = ", ".join(each.name for each in self.figures)
-            raise InputError(f"{self.name} has no figure {name[:40]!r}; choose from {names}")
-        return found
+    def figures_named(self, *names: str) -> Sequence[Figure]:
+        """Each name is that of one panel, that of a whole figure, or `all`."""
+        found: dict[str, Figure] = {}
+        for name in names:
+            bare = re.sub(r"^fig(ure)?[-. ]*", "", name.strip().lower()).replace(" ", "-")
+            named = {f.name: f for f in self.figures if bare in (f.name, f.group, "all")}
+            if not named:
+                known = ", ".join(dict.fromkeys(each.group for each in self.figures))
+                raise InputError(
+                    f"{self.name} has no figure {name[:40]!r}; choose from {known}, "
+                    "or one of the panels that --list shows"
+                )
+            found |= named
+        return tuple(found.values())
 
 
 SOURCES = (
@@ -68,7 +80,7 @@ SOURCES = (
     ),
     Source(
         "muskox-chapter",
-        "Density dependence (textbook chapter, 2016)",
+        'Textbook chapter 2016, "Density dependence"',
         "logistic growth, Allee effects and the Nunivak muskox",
     ),
     Source(
@@ -103,13 +115,38 @@ def check_changes(sources: Sequence[Source], changes: Changes) -> None:
                 raise InputError(f"in {model.name}: {error}") from None
 
 
+def find_claims(sources: Sequence[Source], ids: Sequence[str]) -> Sequence[tuple[Source, Claim]]:
+    """The claims with these ids; all of them for `all`, or if there are no ids."""
+    claims = [(source, claim) for source in sources for claim in source.claims]
+    known = [claim.id for _, claim in claims]
+    for id in ids:
+        if id not in (*known, "all"):
+            raise InputError(unknown_name("claim", id, known))
+    return [each for each in claims if not ids or {each[1].id, "all"}.intersection(ids)]
+
+
+def check_claims(
+    claims: Sequence[tuple[Source, Claim]], inputs: Inputs, progress: Callable[[float], None]
+) -> tuple[CheckedClaim, ...]:
+    checked: list[CheckedClaim] = []
+
+    def tick(fraction: float = 0.0) -> None:
+        progress(len(checked) / len(claims))
+
+    for source, claim in claims:
+        tick()
+        checked.append(claim.check(source.name, replace(inputs, progress=tick)))
+    tick()
+    return tuple(checked)
+
+
 def reproduce(
     source: str | None = None,
     changes: Changes | None = None,
     *,
     ids: Sequence[str] = (),
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Callable[[float], None] = lambda fraction: None,
 ) -> tuple[CheckedClaim, ...]:
     """Recompute the claims of a source, or of all five; with `ids`, only those.
 
@@ -118,20 +155,4 @@ def reproduce(
     """
     sources = find_sources(source)
     check_changes(sources, changes or {})
-    claims = [(each.name, claim) for each in sources for claim in each.claims]
-    known = [claim.id for _, claim in claims]
-    for id in ids:
-        if id not in known:
-            raise InputError(unknown_name("claim", id, known))
-    claims = [(name, claim) for name, claim in claims if not ids or claim.id in ids]
-    checked: list[CheckedClaim] = []
-
-    def tick(fraction: float = 0.0) -> None:
-        progress(len(checked) / len(claims))
-
-    inputs = Inputs(dict(changes or {}), seed, tick)
-    for name, claim in claims:
-        tick()
-        checked.append(claim.check(name, inputs))
-    tick()
-    return tuple(checked)
+    return check_claims(find_claims(sources, ids), Inputs(dict(changes or {}), seed), progress)

@@ -11,7 +11,6 @@ from presets.reproduction.expected import (
     exactly,
     formula,
     near,
-    rounded,
     say,
 )
 from presets.reproduction.figures import counted
@@ -103,19 +102,6 @@ def _bound(inputs: Inputs) -> Found:
     return shift, (
         f"The median shift over X from 0 to 1 is {say(shift, 2)}: "
         f"0.45 becomes {say(bounded(0.45), 3)}, and 1 becomes {say(bounded(1), 3)}."
-    )
-
-
-@CLAIMS.add(
-    "composite-fecundity",
-    "Table 1",
-    "The best estimate of z is the product of 2.8e6 larvae and a larval survivorship of 1.9e-4.",
-    rounded(532, 1),
-)
-def _fecundity(inputs: Inputs) -> Found:
-    return (
-        2.8e6 * 1.9e-4,
-        f"Arithmetic only. The model uses {say(inputs.model(BASELINE).value('z'))}.",
     )
 
 
