@@ -26,27 +26,31 @@ CELLS = 161
 YEARS_SHOWN = 30
 
 
-def _equilibrium(inputs: Inputs, setting: Setting, name: str, label: str) -> Chart:
-    model, settlement = setting.model(inputs), np.geomspace(10, 3e5, 61)
+def _equilibrium(inputs: Inputs, setting: Setting, name: str, label: str, log: bool) -> Chart:
+    model, settlement = setting.model(inputs), np.geomspace(10, 2e5, 87)
     values = np.array([steady(model, each, name) for each in settlement])
-    top = 1.1 * float(np.fmax.reduce(values))
+    foot, top = (
+        (float(np.fmin.reduce(values)) / 2, 2 * float(np.fmax.reduce(values)))
+        if log
+        else (0, 1.1 * float(np.fmax.reduce(values)))
+    )
     shades = (
-        Band(span, (0, 0), (top, top), "unstable", "oscillating")
+        Band(span, (foot, foot), (top, top), "unstable", "oscillating")
         for span in stretches(inputs, model, FINE_SETTLEMENT, unstable)
     )
     across = Scale("settlement S (fish/m²/year)", True, (settlement[0], settlement[-1]))
     line = Line(settlement, values, "equilibrium", "ink")
-    return plot(across, from_zero(label, top), *shades, line)
+    return plot(across, Scale(label, log, (foot, top)), *shades, line)
 
 
 @FIGURES.add("1a", "Adults at equilibrium", SHADED, ALIKE)
 def _adults(inputs: Inputs, setting: Setting) -> Chart:
-    return _equilibrium(inputs, setting, "N_a", ADULTS)
+    return _equilibrium(inputs, setting, "N_a", ADULTS, log=False)
 
 
 @FIGURES.add("1b", "Time to maturity at equilibrium", SHADED, ALIKE)
 def _delay(inputs: Inputs, setting: Setting) -> Chart:
-    return _equilibrium(inputs, setting, "tau_h", "delay tau_h (years)")
+    return _equilibrium(inputs, setting, "tau_h", "delay tau_h (years)", log=True)
 
 
 def _plane(inputs: Inputs, setting: Setting) -> StabilityMap:

@@ -18,7 +18,7 @@ PLACES = np.arange(3)
 @FIGURES.add(
     "1",
     "Cryptic density dependence (simulated)",
-    f"A simulated survey in {GROUPS} groups of like habitat. Each thin curve is a group's own "
+    f"A simulated survey in {GROUPS} groups of like habitat. Each grey curve is a group's own "
     "recruitment, and its point is at that group's mean settlement. The dashed curve has the "
     "published mean beta.",
     SURVEY,
@@ -44,7 +44,7 @@ def _groups(inputs: Inputs, setting: Setting) -> Chart:
         from_zero(f"recruits at day {DAYS:.0f} (fish/m²)"),
         Line(np.tile(grid, GROUPS), curves.ravel(), "each simulated group", "muted"),
         Line(grid, recruits(grid, 0.0, BETAS[0]), "published mean beta", 1, dashed=True),
-        Points(settlers, recruits(settlers, alpha, beta), "at its own settlement", 0),
+        Points(settlers, recruits(settlers, alpha, beta), "simulated mean settlement", 0),
     )
 
 
@@ -55,7 +55,7 @@ def _estimates(inputs: Inputs, rate: str, label: str, *published: Layer) -> Char
         APPROACHES,
         label,
         Bars(PLACES, [each.estimate for each in found], "simulated", 0, width=0.5),
-        Line(np.repeat(PLACES, 3), whiskers, "upper 95% bound", "ink"),
+        Line(np.repeat(PLACES, 3), whiskers, "simulated upper 95% bound", "ink"),
         *published,
     )
 

@@ -10,7 +10,6 @@ from engine.chart import Category, Chart, Line, Points, Regions, Scale
 from presets.reproduction.expected import say
 from presets.reproduction.figures import Figures, Setting, StabilityMap, from_zero, plot
 from presets.reproduction.inputs import Changes, Inputs
-from presets.reproduction.measures import Floats
 from presets.white_2011.measures import (
     BASELINE,
     CLUMPING,
@@ -36,7 +35,7 @@ LEAST = 1e-7
 FISH, QUADRATS = 90, 10
 CELLS, EXACT_CELLS = 121, 49
 """Along each axis of a map. An exact average costs about twenty times as much."""
-LOG_AXES = "Both axes are logarithmic, so a curve that leaves the foot of the chart is at zero."
+LOG_AXES = "On these log axes, a curve that drops through the foot of the chart is at zero."
 MEANINGS = {
     "d": "compensation",
     "z": "fecundity",
@@ -94,12 +93,8 @@ def _variance(inputs: Inputs, setting: Setting) -> Chart:
 
 
 def _overall(models: dict[str, engine.Model]) -> Chart:
-    def drawable(share: Floats) -> Floats:
-        """Zero has no place on a log axis, so it is drawn just below the foot."""
-        return np.maximum(share, LEAST / 10)
-
     lines = (
-        Line(SETTLERS, drawable(survivorship(model, SETTLERS)), label, color)
+        Line(SETTLERS, survivorship(model, SETTLERS), label, color)
         for color, (label, model) in enumerate(models.items())
     )
     return plot(Scale(DENSITY, True, (0.01, 1e4)), Scale("F(S)/S", True, (LEAST, 1)), *lines)
@@ -114,7 +109,7 @@ for letter, preset in zip("def", SCENARIOS, strict=True):
     FIGURES.add(
         f"1{letter}",
         f"Overall survivorship, {_scenario(preset)}",
-        f"Eq. 5 at three levels of clumping. {LOG_AXES}",
+        f"Eq. 5 at three levels of clumping; where they coincide, the last is on top. {LOG_AXES}",
         Setting(preset, "curve", {"1/k": LEVELS[-1]}),
     )(_levels)
 
@@ -208,7 +203,7 @@ for name, level in (("5b", 5), ("5c", 10), ("5-low", 1)):
 for name, (title, plane) in MAPS.items():
     FIGURES.add(
         f"{name}-exact",
-        f"{title}, averaged exactly",
+        f"{title}, exact",
         "Not in the paper: its map with the true mean over negative binomial groups in place of "
         "the second-order approximation.",
         replace(plane, values={"averaging": "exact"}),
@@ -218,7 +213,7 @@ for name, (title, plane) in MAPS.items():
     if plane.preset in (DILUTION, DETECTION):
         FIGURES.add(
             f"{name}-equilibria",
-            f"{title}: positive equilibria",
+            f"{title}, equilibria",
             "The number of positive equilibria, which the paper maps in its Online Resource 2.",
             plane,
         )(_equilibria)

@@ -1,4 +1,4 @@
-"""Draw charts for print, as PNG, SVG or PDF. This module does not need matplotlib until it draws."""
+"""Draw charts for print, as PNG, SVG or PDF. Importing this needs no matplotlib."""
 
 from __future__ import annotations
 

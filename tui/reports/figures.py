@@ -32,7 +32,7 @@ class Drawn:
 
 
 def label(name: str) -> str:
-    return name.replace("table-", "Table ") if name.startswith("table-") else f"Figure {name}"
+    return f"Figure {name}" if name[0].isdigit() else name.replace("-", " ").capitalize()
 
 
 def draw_figure(source: Source, figure: Figure, inputs: Inputs) -> Drawn:
@@ -43,16 +43,32 @@ def draw_figure(source: Source, figure: Figure, inputs: Inputs) -> Drawn:
         raise ComputationError(
             f"{label(figure.name)} of {source.name} cannot be drawn with these inputs: {error}"
         ) from error
-    title = f"{figure.name}  {figure.title}"
+    title = figure.title
     if isinstance(drawing, Chart):
-        return Drawn(source, figure, replace(drawing, title=title), chart_numbers(drawing))
+        chart = replace(_footed(drawing), title=title)
+        return Drawn(source, figure, chart, chart_numbers(drawing))
     if not isinstance(drawing, StabilityMap):
         return Drawn(source, figure, None, Table(drawing, figure.title))
     report = sweep_report(drawing.sweep, check_averaging=False)
     [chart] = report.charts
     kept = [each for each in chart.layers if drawing.starred or not isinstance(each, Points)]
     chart = replace(chart, title=title, layers=[*kept, *drawing.layers])
-    return Drawn(source, figure, chart, report.rows, report.sentences, report.warnings)
+    found = list(report.sentences)
+    if several := int((drawing.sweep.equilibria > 1).sum()):
+        found[-1] += f" In {several:,} there is more than one positive equilibrium."
+    return Drawn(source, figure, chart, report.rows, found, report.warnings)
+
+
+def _footed(chart: Chart) -> Chart:
+    """A line that reaches zero on a log axis is drawn down through the foot, and not cut short."""
+    foot = chart.y.limits[0]
+    if not (chart.y.log and foot):
+        return chart
+    layers = [
+        replace(each, y=np.maximum(each.y, foot / 10)) if isinstance(each, Line) else each
+        for each in chart.layers
+    ]
+    return replace(chart, layers=layers)
 
 
 def draw_figures(
@@ -133,21 +149,23 @@ def _record(panel: Drawn) -> Mapping[str, Any]:
 
 def figures_report(panels: Sequence[Drawn], inputs: Inputs) -> Report:
     """Panels of one source, as one figure."""
-    source = panels[0].source
+    source, several = panels[0].source, len(panels) > 1
     groups = {each.figure.group for each in panels}
-    name = panels[0].figure.name if len(panels) == 1 else groups.pop() if len(groups) == 1 else ""
+    name = "" if len(groups) > 1 else groups.pop() if several else panels[0].figure.name
     named = [
         Table({"figure": [each.figure.name] * _length(each.numbers), **each.numbers.columns})
         for each in panels
     ]
     return Report(
-        title=with_changes(
-            f"{label(name) if name else 'Figures'} of {source.short}, recomputed", inputs
-        ),
-        rows=_stacked(named) if len(panels) > 1 else panels[0].numbers,
+        title=with_changes(f"After {source.short}: {label(name) if name else 'figures'}", inputs),
+        rows=_stacked(named) if several else panels[0].numbers,
         data={"figures": [_record(each) for each in panels]},
         tables=[each.numbers for each in panels if each.chart is None],
-        charts=[each.chart for each in panels if each.chart],
+        charts=[
+            replace(each.chart, title=f"{each.figure.name}  " * several + each.chart.title)
+            for each in panels
+            if each.chart
+        ],
         sentences=captions(panels),
         warnings=[f"{each.figure.name}: {line}" for each in panels for line in each.warnings],
         provenance=provenance([source], inputs),

@@ -1,0 +1,194 @@
+"""The Papers panel: the sources' figures and claims, and from a figure on to its model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+
+from presets.reproduction.figures import Figure
+from presets.reproduction.inputs import Inputs
+from presets.reproduction.sources import (
+    SOURCES,
+    Source,
+    check_changes,
+    check_claims,
+    find_claims,
+    find_sources,
+)
+from tui.app.asking import among
+from tui.app.dialogs import Choice, Picker
+from tui.app.panel import Panel
+from tui.app.view import Field, Request, View, whole
+from tui.app.widgets.toolbar import Chip
+from tui.commands.options import pairs
+from tui.reports.claims import claims_report, tally
+from tui.reports.figures import draw_figures, figures_report
+from tui.reports.report import Report
+
+
+def _changes(text: str) -> dict[str, str]:
+    return pairs("it", re.findall(r"[^,\s]+", re.sub(r"\s*=\s*", "=", text)))
+
+
+def _source(request: Request) -> Source:
+    return find_sources(request["source"] or SOURCES[0].name)[0]
+
+
+def _inputs(request: Request) -> Inputs:
+    inputs = Inputs(request["set"] or {}, request["seed"] or 0)
+    check_changes([_source(request)], inputs.changes)
+    return inputs
+
+
+def _figures(request: Request) -> Sequence[Figure]:
+    source = _source(request)
+    return source.figures_named(request["figure"] or source.figures[0].name)
+
+
+def figures(request: Request) -> Report:
+    chosen, inputs = [(_source(request), each) for each in _figures(request)], _inputs(request)
+    return figures_report(draw_figures(chosen, inputs, request.progress), inputs)
+
+
+def claims(request: Request) -> Report:
+    ids, inputs = [request["claim"]] if request["claim"] else [], _inputs(request)
+    checked = check_claims(find_claims([_source(request)], ids), inputs, request.progress)
+    report = claims_report(checked, inputs, full=bool(ids))
+    # The table must be in sight at once; each explanation is one key away.
+    return report if ids else replace(report, sentences=[tally(checked)])
+
+
+def _command(request: Request, *words: str) -> Sequence[str]:
+    sets = [word for each in (request["set"] or {}).items() for word in ("--set", "=".join(each))]
+    seed = ["--seed", str(request["seed"])] if request["seed"] else []
+    return ["reproduce", _source(request).name, *words, *sets, *seed]
+
+
+SOURCE = Field("source", SOURCES[0].name, "the paper", choices={s.name: s.about for s in SOURCES})
+INPUTS = (
+    Field("set", "", "other values to compute with, as in k=1, averaging=exact", _changes),
+    Field("seed", "0", "the seed of the random numbers", whole),
+)
+FIGURE = Field(
+    "figure",
+    about="a panel, or a whole figure such as 3",
+    choices=lambda request: {each.name: each.title for each in _source(request).figures},
+)
+CLAIM = Field(
+    "claim",
+    about="a claim to read in full",
+    choices=lambda request: {each.id: each.statement for each in _source(request).claims},
+)
+
+
+class PapersPanel(Panel):
+    HELP = (
+        "What the five sources published, computed afresh. Left and right go through the figures, "
+        "o finds one, and enter opens its model, values and axes in the explorer. C switches to "
+        "the claims and their verdicts; there left and right go through them one at a time. With "
+        "s, set other values and see what becomes of a figure or a verdict."
+    )
+    VIEWS = (
+        View(
+            "figures",
+            figures,
+            lambda request: _command(request, "--figure", request["figure"] or "all"),
+            (SOURCE, FIGURE, *INPUTS),
+            "the figures of a source",
+        ),
+        View(
+            "claims",
+            claims,
+            lambda request: _command(
+                request, *["--claim", request["claim"]] * bool(request["claim"])
+            ),
+            (SOURCE, CLAIM, *INPUTS),
+            "what a source states, and whether it is reproduced",
+        ),
+    )
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "explore", "explore", tooltip="Open the figure's setting in the explorer"),
+        Binding("o", "find", "find", tooltip="Choose a figure or a claim, of any source"),
+        Binding("C", "switch('claims')", "claims", tooltip="Show the source's claims"),
+        Binding("F", "switch('figures')", "figures", tooltip="Show the source's figures"),
+    ]
+
+    @property
+    def _item(self) -> str:
+        """The field that names what is on show."""
+        return self.view.fields[1].name
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """An empty figure is the source's first."""
+        texts = super().texts
+        if texts.get("figure") == "":
+            known = (each for each in SOURCES if each.name == texts["source"])
+            texts["figure"] = next(known, SOURCES[0]).figures[0].name
+        return texts
+
+    def set(self, texts: Mapping[str, str]) -> None:
+        """Another source has other figures, claims and parameters."""
+        if texts.get("source", self.texts["source"]) != self.texts["source"]:
+            self.session.settings[self.panel_name].clear()
+        super().set(texts)
+
+    def chips(self) -> list[Chip]:
+        unused = {each.name for each in INPUTS if self.texts[each.name] == each.default}
+        return [chip for chip in super().chips() if chip.label not in unused]
+
+    def _items(self) -> dict[tuple[str, str], str]:
+        """All that the view can show, in order. An empty name is a source's table of claims."""
+        items: dict[tuple[str, str], str] = {}
+        for source in SOURCES:
+            if self._item == "figure":
+                items |= {(source.name, each.name): each.title for each in source.figures}
+            else:
+                items[source.name, ""] = "all its claims"
+                items |= {(source.name, each.id): each.statement for each in source.claims}
+        return items
+
+    def _go(self, source: str, name: str) -> None:
+        self.set({"source": source, self._item: name})
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "switch":
+            return self.view.name not in parameters
+        if action == "explore":
+            return self._item == "figure"
+        return super().check_action(action, parameters)
+
+    def action_switch(self, view: str) -> None:
+        self.show_view(view)
+
+    def action_arrow(self, across: int, up: int) -> None:
+        if not across:
+            super().action_arrow(across, up)
+            return
+        places, source, name = list(self._items()), self.texts["source"], self.texts[self._item]
+        # A whole figure stands where its first panel does.
+        near = (
+            i for i, each in enumerate(places) if each[0] == source and each[1].startswith(name)
+        )
+        at = places.index((source, name)) if (source, name) in places else next(near, 0)
+        self._go(*places[(at + across) % len(places)])
+
+    def action_find(self) -> None:
+        items = {" ".join(place).strip(): (place, about) for place, about in self._items().items()}
+        accept = among(
+            self._item, {n: partial(self._go, *place) for n, (place, _) in items.items()}
+        )
+        choices = [Choice(name, about) for name, (_, about) in items.items()]
+        current = f"{self.texts['source']} {self.texts[self._item]}".strip()
+        self.app.push_screen(Picker(self.view.name.capitalize(), accept, choices, current))
+
+    def action_explore(self) -> None:
+        request = self.request()
+        setting = _figures(request)[0].setting
+        model = setting.model(_inputs(request))
+        self.explore(model, setting.x, setting.y, setting.panel, setting.view, setting.fields)
