@@ -84,6 +84,6 @@ def run() -> list[Row]:
             "pynamicalsys",
             measuring,
             cold,
-            f"exponents agree to {regular:.0e} on cycles, and to {irregular:.0e} on average in chaos",
+            f"exponents agree to {regular:.0e} on cycles, and {irregular:.0e} on average in chaos",
         ),
     ]

@@ -25,7 +25,7 @@ ZOOMS, ZOOM_POINTS = 4, 65
 class PerHead:
     """Growth per head is highest, at `peak_growth`, where the density is `peak`."""
 
-    allee: Allee
+    allee: Allee | None
     threshold: float | None = None
     peak: float | None = None
     peak_growth: float | None = None

@@ -12,16 +12,20 @@ from engine.analysis.equilibria import Equilibria, find_equilibria
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.longrun.allee import Allee, PerHead, classify, crossing
-from engine.longrun.endings import ENDINGS, Ending, Endings, Patience
+from engine.longrun.endings import ENDINGS, Ending, Endings
 from engine.longrun.follow import change
-from engine.longrun.orbit import settle
+from engine.longrun.orbit import settle, usual_patience
 from engine.model.model import Model
 from engine.progress import Progress, part, silent
 
 BEYOND = 4.0
 """Starts are tried up to this multiple of the furthest equilibrium, unless a range is given."""
+FAR = 1e9
+"""A flow is searched for poles and jumps this many times further out."""
+NO_VALUE = 2
+"""In place of the sign of a rate."""
 RARE = 1e-3
-"""They are tried down to this share of the least positive one."""
+"""Starts are tried down to this share of the least positive one."""
 STARTS = {"flow": 2000, "map": 120, "delay": 20}
 """On a linear scale, and as many again on a log scale."""
 BESIDE = 1e-6
@@ -95,13 +99,10 @@ def find_basins(
             notes.append("With delays the whole past matters; each run here has the model's own.")
     else:
         basins = _by_signs(found, roots, low, high, whole_line=span is None)
-    per_head = None if state.signed else classify(found, usual[1])
-    head = per_head or PerHead("none")
+    head = PerHead(None) if state.signed else classify(found, usual[1])
     progress(1.0)
-    allee = per_head and per_head.allee
-    return Basins(
-        model, found, tuple(basins), allee, head.threshold, head.peak, head.peak_growth, (*notes,)
-    )
+    allee = head.allee, head.threshold, head.peak, head.peak_growth
+    return Basins(model, found, tuple(basins), *allee, tuple(notes))
 
 
 def _span(model: Model, roots: Floats) -> tuple[float, float]:
@@ -121,7 +122,7 @@ def _starts(roots: Floats, low: float, high: float, count: int) -> Floats:
     near = np.where(apart > 0, np.minimum(near, apart), near)
     least = RARE * roots[roots > 0].min(initial=abs(high) or 1.0)
     even = low + (high - low) * (np.arange(count) + 0.382) / count
-    rare = np.geomspace(least, high, count) if 0 <= low < high > least else []
+    rare = np.geomspace(least, high, count) if 0 <= low < high > least else even
     ends = np.array([low, high]) + BESIDE * (high - low) * np.array([RARE, -1])
     x = np.concatenate([even, rare, roots - near, roots + near, ends])
     return np.unique(x[(low < x) & (x < high) & ~np.isin(x, roots)])
@@ -133,14 +134,21 @@ def _by_signs(
     """A flow of one state moves one way, to the next place at which its rate changes sign."""
     model, state = found.model, found.model.states[0]
     first, last = _span(model, roots)
-    x = _starts(roots, min(first, low), max(last, high), STARTS["flow"])
-    with np.errstate(all="ignore"):
-        rate = change(model.system, x[None], model.arrays)[0]
-    way = np.nan_to_num(np.sign(rate), nan=2)
-    if found.continuum:
-        way[(x >= found.continuum[0]) & (x <= found.continuum[1])] = 0
+    first, last = min(first, low), max(last, high)
     bottom, top = state.range or (0.0, math.inf)
     bottom, top = min(bottom, low), max(top, high)
+    x = _starts(roots, first, last, STARTS["flow"])
+    far = np.geomspace(1, FAR, STARTS["flow"])
+    with np.errstate(over="ignore"):
+        beyond = np.outer([end for end in (first, last) if bottom < end < top], far)
+    x = np.union1d(x, beyond[np.isfinite(beyond)])
+    with np.errstate(all="ignore"):
+        way = np.nan_to_num(np.sign(change(model.system, x[None], model.arrays)[0]), nan=NO_VALUE)
+    # Far out, a rate that is zero or has no value has only run out of floating-point numbers.
+    kept = (abs(way) == 1) | ((first < x) & (x < last))
+    x, way = x[kept], way[kept]
+    if found.continuum:
+        way[(x >= found.continuum[0]) & (x <= found.continuum[1])] = 0
     between = np.searchsorted(roots, x)
     cuts = np.flatnonzero((np.diff(way) != 0) | (np.diff(between) != 0))
     edges = [
@@ -151,7 +159,7 @@ def _by_signs(
 
     def ending(index: int) -> tuple[Ending, float | None]:
         heading = ways[index]
-        if heading in (0, 2):
+        if heading in (0, NO_VALUE):
             return (Ending.FAILED if heading else Ending.STEADY), None
         end = edges[index + (heading > 0)]
         if end == 0 and not state.signed:
@@ -162,7 +170,7 @@ def _by_signs(
             return (Ending.DIVERGED if math.isinf(end) else Ending.UNDECIDED), None
         # A threshold rule holds the population at its jump; at a pole the equation ends.
         near, far = abs(change(model.system, end - heading * abs(end) * APPROACH, model.arrays)[0])
-        held = near < 2 * far and ways[index + int(heading)] != 2
+        held = near < 2 * far and ways[index + int(heading)] != NO_VALUE
         return (Ending.STEADY, end) if held else (Ending.FAILED, None)
 
     basins = []
@@ -188,7 +196,8 @@ class _Attractors:
 
     def reached(self, starts: Floats, progress: Progress) -> list[int]:
         model = self.model
-        found = settle(model, model.arrays, starts[None], Patience(nudge=0), progress=progress)
+        patience = replace(usual_patience(model), nudge=0)
+        found = settle(model, model.arrays, starts[None], patience, progress=progress)
         return [self._index(found, run) for run in range(len(starts))]
 
     def _index(self, found: Endings, run: int) -> int:

@@ -51,7 +51,7 @@ def _coefficient(
     q, p = vectors[:, index].astype(complex), np.linalg.inv(vectors)[index]
     bend = sum(slopes(part) + slopes(-part) - 2 * a for part in (q.real, q.imag)) / step**2
     rest, twice = (1, critical**2) if system.discrete else (0, 2 * critical)
-    shift = np.linalg.solve(rest * unit - a, second(q, q.conj()))
+    shift = np.linalg.solve(rest * unit - a, second(q, np.conj(q)))
     harmonic = np.linalg.solve(twice * unit - a, second(q, q))
     terms = np.array([p @ bend @ q, 2 * p @ second(q, shift), p @ second(q.conj(), harmonic)])
     total = float((terms.sum() / (critical if system.discrete else 1)).real)

@@ -80,8 +80,8 @@ class Endings:
     @classmethod
     def join(cls, parts: list[Endings]) -> Endings:
         names = ("codes", "period", "lyapunov", "low", "high")
-        arrays = [np.concatenate([getattr(each, name) for each in parts], -1) for name in names]
-        return cls(*arrays, points=[run for each in parts for run in each.points])  # type: ignore[misc]
+        arrays = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in names}
+        return cls(**arrays, points=[run for each in parts for run in each.points])
 
     def rest(self, system: System, runs: Ints, x: Floats) -> None:
         """Record runs that come to rest at `x`."""
@@ -105,4 +105,5 @@ def sizes(starts: Floats) -> Floats:
 
 def nudged(starts: Floats, share: float) -> Floats:
     """Each state moves by its own part of the share, so as to leave any line of symmetry."""
-    return starts * (1 - share * np.sin(np.arange(1.0, len(starts) + 1)))[:, None]
+    askew = np.sin(np.arange(1.0, len(starts) + 1))[:, None]
+    return np.asarray(starts * (1 - share * askew))

@@ -157,7 +157,7 @@ class Stepper:
             "length = length if usable else least",
             f"long, short = length > {RESCALE}, length < {1 / RESCALE}",
             f"scale = {1 / RESCALE} if long else ({RESCALE} if short else 1.0)",
-            f"stretch[i] += {math.log(RESCALE)} if long else ({-math.log(RESCALE)} if short else 0.0)",
+            f"stretch[i] += {math.log(RESCALE)} * (1.0 if long else (-1.0 if short else 0.0))",
             *(f"v[{j}, i] = scale * (w{j} if usable else {LEAST_STRETCH} * u{j})" for j in states),
             *(f"x[{j}, i] = y{j}" for j in states),
             "flags[i] = flag",

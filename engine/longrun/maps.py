@@ -27,8 +27,8 @@ CHAOTIC = 5.0
 STATIONARY = 0.02
 """A quasiperiodic orbit's swing changes by less than this share between halves of the watch."""
 NEAR_CYCLE = 1e-3
-EXTENSIONS = (4, 16, 64)
-"""An undecided run goes on for these multiples of its steps; if not compiled, for the first."""
+EXTENSIONS = {True: (4, 16, 64), False: (1,)}
+"""An undecided run goes on for these multiples of its steps: if compiled, and if not."""
 PATH_NUMBERS = 4_000_000
 
 
@@ -64,7 +64,7 @@ class _Watch:
     ) -> None:
         self.stepper, self.system, self.patience = stepper, stepper.system, patience
         self.size, self.progress, self.done = sizes(starts), progress, 0
-        self.found = Endings.blank(*starts.shape, keep)
+        self.found = Endings.blank(len(starts), starts.shape[1], keep)
         self.repelled = np.zeros(starts.shape[1], dtype=bool)
         self.signed = np.array([[state.signed] for state in self.system.states])
 
@@ -75,7 +75,7 @@ class _Watch:
 
     def follow(self, orbits: Swarm) -> None:
         transient, steps = self.patience.transient, self.patience.steps
-        extensions = EXTENSIONS if self.stepper.compiled else EXTENSIONS[:1]
+        extensions = EXTENSIONS[self.stepper.compiled]
         for length in (transient, *(each * (transient + steps) for each in extensions)):
             waiting = []
             for group, watched in zip(self.wait(orbits, length), (2 * LAP, steps), strict=True):

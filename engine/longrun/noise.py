@@ -13,6 +13,7 @@ from engine.arrays import Floats, Mask
 from engine.errors import InputError, unknown_name
 from engine.limits import check_points
 from engine.longrun.noisy_steps import Noise, noisy_steps
+from engine.longrun.threads import on_every_core
 from engine.model.equations import EquationSystem
 from engine.model.model import Model
 from engine.progress import Progress, part, silent
@@ -70,6 +71,7 @@ def simulate_ensemble(
     threshold: float | None = None,
     runs: int | None = None,
     seed: int = 0,
+    jobs: int | None = None,
     progress: Progress = silent,
 ) -> Ensemble:
     """Run a model many times from its start, with noise.
@@ -77,7 +79,7 @@ def simulate_ensemble(
     `environmental` is the standard deviation of the log of a density's growth in a unit of time.
     `demographic` is the variance that each unit of density adds in that time: 1 for a count of
     individuals with Poisson offspring. By default the threshold is a tenth of the start, and there
-    are 1000 runs, or 100 of an open population.
+    are 1000 runs, or 100 of an open population, which are shared among at most `jobs` cores.
     """
     names, written = list(model.start), isinstance(model.system, EquationSystem)
     if (state := names[0] if state is None else state) not in names:
@@ -99,7 +101,7 @@ def simulate_ensemble(
     if written:
         course = noisy_steps(model, noise, runs, steps, h)
     else:
-        course = _own_noise(model, noise, runs, until, part(progress, 0, 0.95))
+        course = _own_noise(model, noise, runs, until, part(progress, 0, 0.95), jobs)
         progress = part(progress, 0.95, 1)
 
     index, every = names.index(state), math.ceil(steps / MOST_ROWS)
@@ -173,7 +175,7 @@ def _step_count(noiseless: Trajectory, until: float, environmental: float) -> in
 
 
 def _own_noise(
-    model: Model, noise: Noise, runs: int, until: float, progress: Progress
+    model: Model, noise: Noise, runs: int, until: float, progress: Progress, jobs: int | None
 ) -> Iterator[Floats]:
     """An open population meets its environment through settlement, which has noise of its own."""
     if noise.demographic:
@@ -183,11 +185,14 @@ def _own_noise(
     check_points(runs * len(model.states) * MOST_ROWS, "points", "ask for fewer runs")
     paths = np.full((MOST_ROWS, len(model.states), runs), np.nan)
     spread = noise.environmental or model.values["noise"]
-    for run, seed in enumerate(noise.random.integers(2**31, size=runs).tolist()):
-        one = model.with_values({"noise": spread, "seed": seed})
-        stage = part(progress, run / runs, (run + 1) / runs)
-        course = simulate(one, until, every=until / MOST_ROWS, progress=stage)
+    seeds = noise.random.integers(2**31, size=runs).tolist()
+
+    def follow(run: int, tick: Progress) -> None:
+        one = model.with_values({"noise": spread, "seed": seeds[run]})
+        course = simulate(one, until, every=until / MOST_ROWS, progress=tick)
         paths[: len(course.t) - 1, :, run] = np.array([*course.states.values()]).T[1:]
+
+    on_every_core(follow, range(runs), progress, jobs)
     return iter(paths)
 
 

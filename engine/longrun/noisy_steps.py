@@ -77,7 +77,7 @@ class _Rule:
         elif rough.any():
             # A run that multiplies within so short a step is blowing up. Others have met a jump.
             new = np.where(rough & (h * a / x > 0.1), np.inf * np.sign(x), new)
-        return np.maximum(new, self.bottom)
+        return np.asarray(np.maximum(new, self.bottom))
 
 
 class _DelayRule:
@@ -121,7 +121,7 @@ class _DelayRule:
         slope = self(x, self.step)
         self.step += 1
         after = self(np.maximum(x + h * slope, self.bottom), self.step)
-        return np.maximum(x + h * (slope + after) / 2, self.bottom)
+        return np.asarray(np.maximum(x + h * (slope + after) / 2, self.bottom))
 
 
 def noisy_steps(model: Model, noise: Noise, runs: int, steps: int, h: float) -> Iterator[Floats]:

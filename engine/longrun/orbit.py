@@ -76,13 +76,15 @@ def find_orbits(
     transient: int | None = None,
     steps: int | None = None,
     until: float | None = None,
+    jobs: int | None = None,
     progress: Progress = silent,
 ) -> Orbits:
     """Run a model from its start at each value of an axis, or of two, and see how it ends.
 
-    A map is followed for `transient` steps (1000), and then watched for `steps`, by default 500 or
-    where they are cheap 4000. A flow is followed to `until`, by default as long as its eigenvalues
-    suggest, and watched for the second half. A run that is undecided by then is given longer.
+    A map is followed for `transient` steps, and then watched for `steps`; the defaults depend on
+    what a step costs. A flow is followed to `until`, by default as long as its eigenvalues suggest,
+    and watched for the second half. A run that is undecided by then is given longer. Flows are
+    shared among all cores, or at most `jobs`.
     """
     patience = _patience(model, transient, steps, until)
     if y is None:
@@ -100,7 +102,7 @@ def find_orbits(
     grids = np.meshgrid(*(axis.to_parameter(axis.values) for axis in axes))
     varied = {axis.parameter: grid.ravel() for axis, grid in zip(axes, grids, strict=True)}
     starts = np.repeat(np.array([*model.start.values()])[:, None], runs, axis=1)
-    found = settle(model, {**model.arrays, **varied}, starts, patience, y is None, progress)
+    found = settle(model, {**model.arrays, **varied}, starts, patience, y is None, progress, jobs)
     return Orbits(
         model=model,
         x=axes[0],
@@ -122,6 +124,7 @@ def settle(
     patience: Patience = Patience(),  # noqa: B008
     keep: bool = False,
     progress: Progress = silent,
+    jobs: int | None = None,
 ) -> Endings:
     """Follow a run from each column of `starts`. With `keep`, record the points that it visits."""
     system, runs = model.system, starts.shape[1]
@@ -141,10 +144,15 @@ def settle(
             some: Ints = np.arange(first, min(first + FLOWS_AT_ONCE, runs))
             stage = part(progress, first / runs, (some[-1] + 1) / runs)
             own = at_cells(values, some)
-            parts.append(settle_flow(model, own, starts[:, some], patience, keep, stage))
+            parts.append(settle_flow(model, own, starts[:, some], patience, keep, stage, jobs))
         found = Endings.join(parts)
     progress(1.0)
     return found
+
+
+def usual_patience(model: Model) -> Patience:
+    """A step of exact averaging costs far more than any other."""
+    return Patience(400, 200) if _is_averaged(model) else Patience()
 
 
 def _patience(
@@ -158,8 +166,9 @@ def _patience(
         return Patience(until=until)
     if until is not None:
         raise InputError("this model moves in whole steps; set transient and steps, not until")
-    transient = Patience.transient if transient is None else transient
-    steps = Patience.steps if steps is None else steps
+    usual = usual_patience(model)
+    transient = usual.transient if transient is None else transient
+    steps = usual.steps if steps is None else steps
     for name, value, least in (("transient", transient, 0), ("steps", steps, FEWEST_STEPS)):
         if not (least <= value <= MOST_WORK and value == int(value)):
             raise InputError(f"{name} must be a whole number from {least} to {MOST_WORK:.0e}")

@@ -174,4 +174,4 @@ def _dips(samples: Samples, rows: Ints) -> Ints:
     margin = np.sort(np.where(held >= 0, growth[held], np.nan)).reshape(*rows.shape, -1)
     before, here, after = margin[:, :-2], margin[:, 1:-1], margin[:, 2:]
     dip = (here <= before) & (here < after) & (2.5 * here < before + after)
-    return rows[:, 1:-1][dip.any(axis=2)]
+    return np.asarray(rows[:, 1:-1][dip.any(axis=2)])

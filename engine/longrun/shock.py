@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.analysis.equilibria import Equilibria, Equilibrium, find_equilibria
+from engine.analysis.stability import growth_rate
 from engine.analysis.trajectory import sample_times
 from engine.arrays import Floats
 from engine.delays.equations import DelayEquations
@@ -25,7 +26,8 @@ ARRIVED = 0.01
 """A run that keeps this near an equilibrium through its last quarter has arrived there."""
 SETTLED = 1e-8
 RETURN_TIMES = 8
-EXTENSIONS = (1, 4, 16, 64)
+ATTEMPTS = (4, 8)
+"""A run that has not settled is made four times longer: so often at least, and at most."""
 INTERVALS = 4000
 MOST_STEPS = 1_000_000
 SHORTEST = 10
@@ -87,11 +89,7 @@ def return_after_shock(
     if system.delayed and system is model.system:
         notes.append("The past is taken to have been at the shocked values too.")
 
-    first = RETURN_TIMES * max(home.return_time or 0.0, (home.period or 0.0) / 4)
-    lengths = [(first or model.until) * each for each in EXTENSIONS] if until is None else [until]
-    for attempt, length in enumerate(lengths):
-        if model.discrete and until is None:
-            length = min(max(math.ceil(length), SHORTEST * EXTENSIONS[attempt]), MOST_STEPS)
+    for attempt, length in enumerate(_lengths(found, home) if until is None else [until]):
         times = sample_times(model, length, None if model.discrete else length / INTERVALS)
         stage = part(progress, 1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
         run = system.integrate(start, values, times, stage)
@@ -138,6 +136,19 @@ def _home(found: Equilibria) -> tuple[Equilibrium, list[str]]:
 
     note = f"Of {len(stable)} stable equilibria, this is the one nearest the start values."
     return min(stable, key=apart), [note] * (len(stable) > 1)
+
+
+def _lengths(found: Equilibria, home: Equilibrium) -> list[float]:
+    """Long enough to return, and at the last to pass by the slowest of the other equilibria."""
+    model, (fewest, most) = found.model, ATTEMPTS
+    first = RETURN_TIMES * max(home.return_time or 0.0, (home.period or 0.0) / 4)
+    first = max(first, SHORTEST) if model.discrete else first or model.until
+    rates = abs(growth_rate(np.array([each.eigenvalue for each in found]), model.discrete))
+    slowest = 1 / rates[rates > 0].min(initial=np.inf)
+    lengths = [first * 4**i for i in range(most) if i < fewest or first * 4**i < 200 * slowest]
+    if model.discrete:
+        return sorted({float(min(math.ceil(each), MOST_STEPS)) for each in lengths})
+    return lengths
 
 
 def _with_past(model: Model, rest: Floats) -> tuple[System, Values]:

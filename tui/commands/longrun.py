@@ -8,6 +8,7 @@ import typer
 
 from tui.commands.options import ModelName, Seed, Settings, Starts, XAxis, YAxis, load
 from tui.commands.output import progress_bar, reporting
+from tui.commands.sweep import Jobs
 from tui.reports.report import Report
 
 app = typer.Typer()
@@ -54,7 +55,7 @@ def orbit(
     state: StateName = None,
     transient: Annotated[
         int | None,
-        typer.Option(metavar="STEPS", help="Steps of a map that are let pass; 1000 unless given."),
+        typer.Option(metavar="STEPS", help="Steps of a map that are let pass."),
     ] = None,
     steps: Annotated[
         int | None,
@@ -66,6 +67,7 @@ def orbit(
     ] = None,
     starts: Starts = None,
     settings: Settings = None,
+    jobs: Jobs = None,
 ) -> Report:
     """See what a population does in the long run: rest, cycle, chaos or extinction.
 
@@ -79,7 +81,14 @@ def orbit(
     shown_state(chosen, state)
     with progress_bar("running") as progress:
         found = engine.find_orbits(
-            chosen, x, y, transient=transient, steps=steps, until=until, progress=progress
+            chosen,
+            x,
+            y,
+            transient=transient,
+            steps=steps,
+            until=until,
+            jobs=jobs,
+            progress=progress,
         )
     return orbit_report(found, state)
 
@@ -164,6 +173,7 @@ def noise(
     seed: Seed = 0,
     starts: Starts = None,
     settings: Settings = None,
+    jobs: Jobs = None,
 ) -> Report:
     """Simulate many noisy runs: their spread, and the risk of falling low."""
     import engine
@@ -180,6 +190,7 @@ def noise(
             threshold=threshold,
             runs=runs,
             seed=seed,
+            jobs=jobs,
             progress=progress,
         )
     return ensemble_report(found)

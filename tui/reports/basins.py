@@ -89,7 +89,7 @@ def _allee(found: Basins) -> list[str]:
         )
     verdicts = {
         "none": "No Allee effect: growth per head does not rise with density while rare.",
-        "weak": "Weak Allee effect: a rare population grows slowly, but has no threshold.",
+        "weak": "Weak Allee effect: rarity slows growth, but there is no threshold.",
         "strong": f"Strong Allee effect: below the threshold {name} = "
         f"{number(found.threshold or 0)} the population shrinks.",
         "fatal": "Fatal Allee effect: growth per head rises with density, but never above zero.",

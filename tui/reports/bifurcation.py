@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from engine.errors import InputError, unknown_name
 from engine.longrun.bifurcation import Bifurcation, BifurcationPoint, Branch
 from engine.longrun.boundaries import Boundaries
 from engine.longrun.events import Kind
+from engine.model.axis import Axis
 from engine.model.model import Model
 from engine.model.parts import State
-from engine.sweep.grid import Sweep
+from engine.sweep.grid import Sweep, run_sweep
 from tui.reports.report import Column, Report, Table, merged
 from tui.reports.scale_warnings import sweep_warnings
 from tui.reports.sweep import axis_scale, stability_map
@@ -35,7 +37,9 @@ NAMES = {
 }
 _MARKERS: dict[Kind, Marker] = {Kind.FOLD: "disc", Kind.BRANCH: "ring"}
 _LINES: dict[str, Color] = {"stable": "stable", "unstable": "diverging"}
-_CURVES: dict[Kind, Color] = {Kind.FOLD: "ink", Kind.BRANCH: "unbounded"}
+_CURVES: tuple[Color, ...] = ("ink", "accent", "unbounded", "chaos")
+"""The colours that stand out from a stability map, the clearest first."""
+CHECKED_VALUES = 50
 
 
 def shown_state(model: Model, name: str | None) -> State:
@@ -61,6 +65,18 @@ def density_scale(state: State, values: Floats, typical: Floats) -> Scale:
     return Scale(label, limits=(bottom, far if values.max() > far else None))
 
 
+def averaging_warnings(model: Model, *axes: Axis) -> list[str]:
+    """Where an approximate average misleads along the axes, from a few values of each."""
+    if "averaging" not in model.choices:
+        return []
+    count = round(CHECKED_VALUES ** (1 / len(axes)))
+    few = [replace(axis, count=min(axis.count, count)) for axis in axes]
+    try:
+        return sweep_warnings(run_sweep(model, *few, jobs=1))
+    except InputError:  # The equations depend on the time, and have no equilibria to compare.
+        return []
+
+
 def bifurcation_report(found: Bifurcation, state: str | None = None) -> Report:
     model, points = found.model, found.points
     place = {found.x.name: [number(each.at, 7) for each in points]}
@@ -78,7 +94,7 @@ def bifurcation_report(found: Bifurcation, state: str | None = None) -> Report:
         tables=[Table(table)] if points else [],
         charts=[diagram(found, shown_state(model, state))],
         sentences=sentences or [_uneventful(found)],
-        warnings=found.notes,
+        warnings=[*found.notes, *averaging_warnings(model, found.x)],
         provenance=model.record() | {"axes": [str(found.x)]},
     )
 
@@ -156,7 +172,7 @@ def _describe(found: Bifurcation, point: BifurcationPoint) -> str:
         return f"{head}: equilibria {both}, at {place}."
     if point.period is None:
         lost = "vanishes" if point.kind is Kind.FOLD else "turns unstable"
-        end = "leaves it for good"
+        end = "moves far from it"
         if point.jumps_to is not None:
             end = f"jumps to {number(point.jumps_to, 3)}"
             end = end if point.jumps_to or model.states[0].signed else "collapses to zero"
@@ -180,14 +196,14 @@ def _uneventful(found: Bifurcation) -> str:
 def boundary_lines(found: Boundaries) -> list[Layer]:
     """A curve is dashed where it concerns only equilibria that are unstable on both sides."""
     lines: list[Layer] = []
-    for kind in Kind:
+    kinds = [kind for kind in Kind if any(each.kind is kind for each in found.curves)]
+    for kind, color in zip(kinds, cycle(_CURVES)):
         curves = [each for each in found.curves if each.kind is kind]
         x, y = _joined([each.x for each in curves]), _joined([each.y for each in curves])
         stable = _joined([each.stable for each in curves])
         for mark, label in ((0, f"{NAMES[kind]}, of unstable states"), (1, NAMES[kind])):
             if (inside := stable == mark).any():
                 inside[1:] |= inside[:-1].copy()
-                color = _CURVES.get(kind, "accent")
                 lines.append(Line(np.where(inside, x, np.nan), y, label, color, dashed=not mark))
     return lines
 

@@ -11,7 +11,7 @@ from engine.chart import Category, Chart, Color, Layer, Line, Points, Regions, R
 from engine.longrun.endings import ENDINGS, Ending
 from engine.longrun.orbit import Orbits
 from engine.model.parts import State
-from tui.reports.bifurcation import density_scale, shown_state
+from tui.reports.bifurcation import averaging_warnings, density_scale, shown_state
 from tui.reports.report import Column, Report, Table, merged
 from tui.reports.sweep import axis_scale, published_value
 from tui.reports.words import heading, number, time_label
@@ -68,7 +68,7 @@ def orbit_report(found: Orbits, state: str | None = None) -> Report:
         tables=[Table(summary)],
         charts=charts,
         sentences=[sentence or f"Of {total:,} runs: {shares}."],
-        warnings=_warnings(found),
+        warnings=[*_warnings(found), *averaging_warnings(model, *axes)],
         provenance=model.record()
         | {"axes": [str(each) for each in axes]}
         | (lengths if model.discrete else {"until": patience.until}),

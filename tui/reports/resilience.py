@@ -6,13 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.analysis.equilibria import find_equilibria
 from engine.analysis.trajectory import Trajectory
 from engine.chart import Band, Chart, Layer, Line, Rule, Scale
+from engine.errors import InputError
 from engine.longrun.noise import Ensemble
 from engine.longrun.shock import RECOVERED, Recovery
+from engine.model.model import Model
 from engine.solvers.results import Outcome
 from tui.reports.bifurcation import shown_state
 from tui.reports.report import Column, Report, Table, merged
+from tui.reports.scale_warnings import equilibria_warnings
 from tui.reports.trajectory import trajectory_charts
 from tui.reports.words import assignments, duration, heading, number, time_label, with_unit
 
@@ -23,6 +27,13 @@ LOG_SPAN = 1e3
 
 def _percent(share: float) -> str:
     return f"{number(100 * share, 3)}%"
+
+
+def _about_averaging(model: Model) -> list[str]:
+    try:
+        return equilibria_warnings(find_equilibria(model)) if "averaging" in model.choices else []
+    except InputError:  # The equations depend on the time, and have no equilibria to compare.
+        return []
 
 
 def shock_report(found: Recovery) -> Report:
@@ -45,7 +56,7 @@ def shock_report(found: Recovery) -> Report:
         },
         charts=[replace(first, layers=[level, *first.layers]), *charts],
         sentences=_aftermath(found),
-        warnings=found.notes,
+        warnings=[*found.notes, *_about_averaging(model)],
         provenance=model.record() | {"shock": found.shock, "state": found.state},
         failure="the run stopped early; what was computed is shown" * (found.outcome == "failed"),
     )
@@ -109,7 +120,7 @@ def ensemble_report(found: Ensemble) -> Report:
             f"{_percent(found.risk[-1])} (95% interval {_percent(low)} to {_percent(high)}).",
             f"By then the median is {median}, and 90% of runs lie from {bottom} to {top}.",
         ],
-        warnings=_warnings(found),
+        warnings=[*_warnings(found), *_about_averaging(model)],
         provenance=model.record() | made,
         failure="no run could be finished" * (found.failed == found.runs),
     )

@@ -10,6 +10,7 @@ import engine
 from engine.longrun.orbit import default_count
 from tui.app.compare import with_pinned
 from tui.app.panel import Panel
+from tui.app.panels.longrun_layers import haste
 from tui.app.view import Field, Request, View, number, positive, whole
 from tui.reports.basins import basins_report, read_span
 from tui.reports.bifurcation import bifurcation_report
@@ -37,7 +38,7 @@ def branches(request: Request) -> Report:
 
 
 def orbits(request: Request) -> Report:
-    lengths = _given(request, "transient", "steps", "until")
+    lengths = _given(request, "transient", "steps", "until") | haste(request)
     found = engine.find_orbits(request.model, request.x, **lengths, progress=request.progress)
     return replace(orbit_report(found, request["state"]), tables=())
 
@@ -60,7 +61,7 @@ def shock(request: Request) -> Report:
 def noise(request: Request) -> Report:
     given = _given(request, "environmental", "demographic", "threshold", "state", "runs", "seed")
 
-    def run(**changes: int) -> Report:
+    def run(**changes: Any) -> Report:
         found = engine.simulate_ensemble(
             request.model, request["until"], **given | changes, progress=request.progress
         )
@@ -114,19 +115,15 @@ class OrbitPanel(_StatesPanel):
             "orbit {model} {start} --x {x}",
             (
                 STATE,
-                Field("transient", "", "steps that are let pass; by default 1000", whole),
+                Field("transient", "", "steps that are let pass", whole),
                 Field("steps", "", "steps that are then watched, and drawn", whole),
                 Field("until", "", "the length of a first run", positive),
             ),
             over="x",
             coarse=True,
+            most=lambda model: default_count(model, 1),
         ),
     )
-
-    def resolution(self) -> tuple[int, int]:
-        """A value for each column of dots, unless runs are too slow for that."""
-        across, up = super().resolution()
-        return min(across + 20, default_count(self.session.scene.model, 1)), up
 
 
 class ResiliencePanel(_StatesPanel):
