@@ -1,4 +1,5 @@
 import asyncio
+import logging
 import time
 from contextlib import AsyncExitStack
 
@@ -80,6 +81,12 @@ class User:
         self.until(lambda: reached)
         self.settle(wait)
 
+    def call(self, action, *arguments):
+        """Call a function of the app from inside it."""
+        done = []
+        self.app.call_later(lambda: done.append(action(*arguments)))
+        self.until(lambda: done)
+
     def answer(self, key, text, wait=True):
         """Open a dialog with `key`, type `text` and press enter."""
         self.press(key, *text, "enter", wait=wait)
@@ -95,15 +102,20 @@ class User:
     def resize(self, width, height, wait=True):
         self.app._driver._size = size = Size(width, height)
         self.app.post_message(events.Resize(size, size))
-        self.until(lambda: self.app.screen.size == size)
+        self.until(lambda: self.app.screen._compositor.size == size)
         self.settle(wait)
 
 
 @pytest.fixture
-def explore(tmp_path, monkeypatch):
-    """Open the explorer in an empty folder: `user = explore("allee", panel="curve")`."""
+def explore(tmp_path, monkeypatch, caplog):
+    """Open the explorer in an empty folder: `user = explore("allee", panel="curve")`.
+
+    The explorer shows an unexpected error and goes on, but here one fails the test.
+    """
+    caplog.set_level(logging.INFO, "tui.app.jobs")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / ".config"))
     with asyncio.Runner() as runner:
         stack = AsyncExitStack()
 
@@ -119,3 +131,6 @@ def explore(tmp_path, monkeypatch):
 
         yield start
         runner.run(stack.aclose())
+    for record in caplog.get_records("call"):
+        if record.name == "tui.app.jobs":
+            raise record.exc_info[1]

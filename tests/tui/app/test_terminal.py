@@ -1,0 +1,103 @@
+"""The explorer as a real terminal sees it."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+HANG = 60
+COMMAND = shlex.join([sys.executable, "-c", "from tui.commands.main import main; main()"])
+
+
+class Tmux:
+    def __init__(self, socket, folder):
+        self._socket, self.folder = socket, folder
+
+    def run(self, *words):
+        command = ["tmux", "-u", "-f", os.devnull, "-S", self._socket, *words]
+        return subprocess.run(command, capture_output=True, encoding="utf-8", check=False).stdout
+
+    def start(self, arguments="", **settings):
+        """A new window becomes the one that is looked at."""
+        folders = {"XDG_STATE_HOME": self.folder, "XDG_CONFIG_HOME": self.folder}
+        given = {
+            "LC_ALL": "C.UTF-8",
+            "PYTHONPATH": Path(__file__).parents[3],
+            **folders,
+            **settings,
+        }
+        names = shlex.join(f"{name}={value}" for name, value in given.items())
+        script = f"env {names} {COMMAND} {arguments}; echo exit $?; cat"
+        self.run("new-window", "-c", str(self.folder), "sh", "-c", script)
+
+    def press(self, *keys):
+        self.run("send-keys", *keys)
+
+    def sees(self, *texts):
+        deadline = time.monotonic() + HANG
+        while True:
+            screen = self.run("capture-pane", "-p")
+            if all(text in " ".join(screen.split()) for text in texts):
+                return screen
+            assert time.monotonic() < deadline, f"{texts} never showed in:\n{screen}"
+            time.sleep(0.05)
+
+
+@pytest.fixture
+def tmux(tmp_path):
+    if not shutil.which("tmux"):
+        pytest.skip("tmux is not installed")
+    with tempfile.TemporaryDirectory() as short:  # A socket's path has a limit of 108 bytes.
+        server = Tmux(f"{short}/tmux", tmp_path)
+        server.run("new-session", "-d", "-x", "80", "-y", "24", "cat")
+        server.run("set", "-g", "status", "off", ";", "set", "-g", "set-clipboard", "on")
+        yield server
+        server.run("kill-server")
+
+
+def test_from_the_first_map_through_a_dropped_connection_to_the_exit(tmux):
+    tmux.start()
+    screen = tmux.sees("Stability", "oscillating", "Trajectory", "returns to N = 0.163", "q quit")
+    assert len(screen.splitlines()) == 24
+    tmux.press("L", "L", "Up")
+    tmux.sees("Unstable: oscillations")
+    tmux.press("c")
+    tmux.sees("Copied")
+    assert tmux.run("show-buffer").startswith("densdep sweep wrasse-detection --set 1/k=")
+
+    last, deadline = tmux.folder / "densdep" / "last.toml", time.monotonic() + HANG
+    while not last.exists() or "\nd = 1.0\n" in last.read_text():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    tmux.run("kill-window")
+    tmux.start("explore allee")
+    tmux.sees("(wrasse-detection) was not closed")
+    tmux.press("B")
+    tmux.sees("Unstable: oscillations")
+    tmux.press("q")
+    assert "Stability" not in tmux.sees("exit 0")
+    assert not last.exists()
+
+
+def test_a_plain_terminal_gets_ascii_and_can_edit_the_model(tmux):
+    editor = "sed -i.old 's/value = 100/value = 80/'"
+    tmux.start("explore allee", LC_ALL="C", NO_COLOR=1, VISUAL=editor)
+    assert tmux.sees(":: stable", "returns to n = 100").isascii()
+    tmux.press("-H", "ff")  # A letter in Latin-1, and no UTF-8 at all.
+    time.sleep(0.2)
+    tmux.press("W", "Enter")
+    tmux.sees("my-allee.toml", "Reloaded", "80 -1.5 stable")
+    tmux.press("C-c")
+    tmux.sees("exit 130")
+
+
+def test_without_a_terminal_it_says_what_to_run(densdep):
+    result = densdep()
+    assert result.code == 2
+    assert "densdep presets" in result.err

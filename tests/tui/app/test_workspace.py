@@ -1,0 +1,96 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from engine.errors import InputError
+from tui.app import workspace
+from tui.app.opening import start_session
+
+SAMPLE = Path(__file__).with_name("format-1.workspace.toml")
+"""Written by the first release. It must open for ever, so never change it."""
+
+
+def held(session):
+    return workspace.contents(session, Path())
+
+
+def test_a_saved_workspace_opens_as_it_was(explore):
+    user = explore()
+    user.press("P", "right", "z", "2")
+    user.press("s", "enter", *"25", "enter")
+    user.answer("S", "mine.toml")
+    before = held(user.session)
+    user = explore("mine.toml")
+    assert held(user.session) == before
+    assert user.session.panel == "trajectory"
+    assert "At t = 25" in user.words
+    assert "pinned: 1/k = 3.03" in user.words
+
+
+def test_format_1_opens_even_without_its_model_file(explore):
+    user = explore(shutil.copy(SAMPLE, "sample.toml"))
+    assert "ricker.toml is missing" in user.words
+    assert user.values == {"r": 1.5, "K": 80}
+    assert user.session.scene.model.start == {"N": 4}
+    assert list(map(str, user.session.scene.axes)) == ["r=0.5:3:101", "K=10:1000:101:log"]
+    assert user.session.pinned.model.choices["averaging"] == "exact"
+    assert "At t = 40: N = 80" in user.words
+
+
+def test_a_changed_model_file_is_followed_but_the_pinned_run_keeps_its_equations(explore):
+    text, path = start_session(str(SAMPLE)).scene.model.text, Path("ricker.toml")
+    path.write_text(text)
+    session = start_session("ricker.toml")
+    session.pinned = session.scene
+    workspace.save(held(session), Path("saved.toml"))
+
+    path.write_text(text.replace("exp(", "2 * exp("))
+    session = start_session("saved.toml")
+    assert "2 * exp(" in session.scene.model.text
+    assert session.pinned.model.text == text
+    assert "has changed" in session.notice
+
+    path.write_text(text.replace("K", "C"))
+    session = start_session("saved.toml")
+    assert session.scene.model.text == text
+    assert "no longer fits" in session.notice
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("workspace = 1", "workspace = 2", "reads format 1, not 2"),
+        ('panel = "trajectory"', 'panel = "trajectroy"', "did you mean 'trajectory'"),
+        ("K = 80.0", 'K = "many"', "model.values"),
+        ("r=0.5:3:101", "r=3:0.5", "model.axes"),
+        ('"wrasse-dilution"', '"wrasse"', "pinned"),
+        ("[panels.trajectory.settings]", "[panels.trajectory.setings]", "did you mean 'settings'"),
+    ],
+)
+def test_a_damaged_workspace_names_the_fault(tmp_path, old, new, complaint):
+    path = tmp_path / "bad.toml"
+    path.write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(InputError, match=complaint):
+        start_session(str(path))
+
+
+def test_a_session_that_was_not_closed_is_offered_again(explore):
+    last = workspace.state_folder() / "last.toml"
+    user = explore("allee", "curve")
+    user.press(*"1.25", "enter")
+    user.until(lambda: last.exists() and "r = 1.25" in last.read_text())
+    user = explore("logistic", "curve")  # The first one ends without a key.
+    assert "Your last session (allee) was not closed" in user.words
+    user.press("right")
+    assert "B bring back" in user.words
+    user.press("B")
+    assert (user.session.scene.name, user.values["r"]) == ("allee", 1.25)
+    user.press("q")
+    assert not last.exists()
+
+
+def test_a_damaged_recovery_file_costs_nothing(explore):
+    workspace.state_folder().mkdir(parents=True)
+    (workspace.state_folder() / "last.toml").write_bytes(b"workspace = 1\n[mod\xff\0")
+    assert "Stable" in explore("logistic", "curve").words
