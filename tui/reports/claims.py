@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import zip_longest
+from textwrap import wrap
 from typing import Any
 
 from presets.reproduction.claims import CheckedClaim, Verdict
@@ -13,7 +15,8 @@ from presets.reproduction.inputs import Inputs
 from presets.reproduction.sources import SOURCES, Source
 from tui.reports.report import Report, Table
 
-BRIEF_DIGITS = 4
+NARROW, GAP = 80, 3
+"""The columns of a small terminal, and those between two of a table's."""
 
 
 def provenance(sources: Sequence[Source], inputs: Inputs) -> dict[str, Any]:
@@ -76,16 +79,16 @@ def _cell(value: Value | None) -> Any:
     return say(value, 12) if isinstance(value, tuple) else value
 
 
-def claims_table(claims: Sequence[CheckedClaim], title: str = "") -> Table:
-    return Table(
-        {
-            "claim": [each.id for each in claims],
-            "verdict": [each.verdict.value for each in claims],
-            "published": [say(each.published, BRIEF_DIGITS + 2) for each in claims],
-            "computed": [computed_text(each, BRIEF_DIGITS + 2) for each in claims],
-        },
-        title,
-    )
+def claims_table(claims: Sequence[CheckedClaim], title: str = "", narrow: bool = True) -> Table:
+    """In a `narrow` table long values run on in further rows, so that no id is ever broken."""
+    taken = max(len(each.id) for each in claims) + max(len(each.verdict) for each in claims)
+    room = (NARROW - taken - 3 * GAP) // 2 if narrow else 1000
+    rows: list[tuple[str, ...]] = []
+    for each in claims:
+        values = (wrap(text, room) for text in (say(each.published), computed_text(each)))
+        rows += zip_longest([each.id], [each.verdict.value], *values, fillvalue="")
+    names = "claim", "verdict", "published", "computed"
+    return Table(dict(zip(names, zip(*rows, strict=True), strict=True)), title)
 
 
 def claims_report(claims: Sequence[CheckedClaim], inputs: Inputs, full: bool = False) -> Report:
@@ -107,7 +110,7 @@ def claims_report(claims: Sequence[CheckedClaim], inputs: Inputs, full: bool = F
             "summary": [tally(claims)],
         },
         tables=[
-            claims_table(group, f"{source.name}: {source.about}")
+            claims_table(group, f"{source.name}: {source.about}" * (len(groups) > 1))
             for source, group in groups.items()
             if not full
         ],

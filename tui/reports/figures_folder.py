@@ -87,7 +87,7 @@ class Folder:
         for source in dict.fromkeys([*groups, *figures]):
             lines += [f"## {escaped(source.citation)}", ""]
             if group := groups.get(source):
-                lines += [tally(group), "", *markdown_table(claims_table(group))]
+                lines += [tally(group), "", *markdown_table(claims_table(group, narrow=False))]
             lines += figures.get(source, ())
             for claim in group or ():
                 heading, *rest = map(escaped, in_full(claim))

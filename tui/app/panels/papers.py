@@ -28,7 +28,7 @@ from tui.app.widgets.toolbar import Chip
 from tui.commands.options import pairs
 from tui.reports.claims import claims_report, tally
 from tui.reports.figures import draw_figures, figures_report
-from tui.reports.report import Report
+from tui.reports.report import Report, Table
 
 
 def _changes(text: str) -> dict[str, str]:
@@ -59,8 +59,10 @@ def claims(request: Request) -> Report:
     ids, inputs = [request["claim"]] if request["claim"] else [], _inputs(request)
     checked = check_claims(find_claims([_source(request)], ids), inputs, request.progress)
     report = claims_report(checked, inputs, full=bool(ids))
+    if ids:
+        return replace(report, tables=[Table({})])  # With none, its CSV row would be shown too.
     # The table must be in sight at once; each explanation is one key away.
-    return report if ids else replace(report, sentences=[tally(checked)])
+    return replace(report, sentences=[f"{tally(checked)} Press → to read each."])
 
 
 def _command(request: Request, *words: str) -> Sequence[str]:
@@ -141,6 +143,9 @@ class PapersPanel(Panel):
     def chips(self) -> list[Chip]:
         unused = {each.name for each in INPUTS if self.texts[each.name] == each.default}
         return [chip for chip in super().chips() if chip.label not in unused]
+
+    def note_rows(self) -> int:
+        return max(self.size.height // 7, 2)
 
     def _items(self) -> dict[tuple[str, str], str]:
         """All that the view can show, in order. An empty name is a source's table of claims."""
