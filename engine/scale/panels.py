@@ -108,7 +108,9 @@ def sample(rule: Sampler, panels: Panels) -> Samples:
             np.abs(values).max(axis=2), np.nan_to_num(so_far / panels.size, posinf=0)
         )
         error = _error(rule, panels, values, RESOLVED * scale)
-        halve = (error > 0).any(axis=0)
+        # This far out, a drop to zero is a denominator's overflow, and not worth finding.
+        overflow = (panels.level >= CONTINUOUS_FROM) & (values[..., -1] == 0)
+        halve = ((error > 0) & ~overflow).any(axis=0)
         charged = halve & (panels.start > PLAIN_TERMS / len(values))
         halve &= ~charged | (np.cumsum(charged) <= budget // 2)
         budget -= int((halve & charged).sum())

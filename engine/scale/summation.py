@@ -46,12 +46,15 @@ def summed(rules: Rules, row: Ints | None, m: Floats, k: Floats, order: int) -> 
         result[at, columns], settled[at, columns] = sums.far(some, own, m[at], k[at], order)
     left = np.flatnonzero(waiting)
     for depth in DEPTHS:
-        left = left[(np.isnan(result[left]) & ~settled[left]).any(axis=1)]
+        unknown = np.isnan(result) & ~settled
+        left = left[unknown[left].any(axis=1)]
         for group, span in _alike(m[left], k[left], depth):
-            for at, columns, some, own in _batches(rules, row, left[group]):
+            wanted = np.flatnonzero(unknown[left[group]].any(axis=0))
+            open_rules = rules[wanted] if row is None else rules
+            for at, columns, some, own in _batches(open_rules, row, left[group]):
                 found = sums.spread(some, own, m[at], k[at], order, span, depth == DEPTHS[-1])
-                known = result[at, columns]
-                result[at, columns] = np.where(np.isnan(known), found, known)
+                place = at[:, None], wanted[columns]
+                result[place] = np.where(unknown[place], found, result[place])
     return result
 
 

@@ -40,7 +40,13 @@ HEAD_K = 16.0
 """With a greater k, the chance of a count below the first probe underflows at such a mean."""
 
 LEAST_SHAPE = 1e-4
-"""Under this k + power, the two parts of a power law's average cancel."""
+"""This near k + power = 0, the two parts of a power law's average cancel."""
+
+STEEP_SHAPE = -0.5
+"""Under this k + power, the small counts alone make the average, to rounding."""
+
+LAWFUL = 3
+"""A rule that obeys a power law at this many probes can leave it only by overflow."""
 
 
 def _dot(weights: Floats, values: Floats, row: Ints | None) -> Floats:
@@ -136,14 +142,18 @@ def far(rules: Rules, row: Ints | None, m: Floats, k: Floats, order: int) -> tup
 
     m, k, cut = m[:, None], k[:, None], head.counts[-1] + 0.5
     shape = k + power
-    moment = c * np.exp(power * np.log(m / PROBES[0]) + counts.log_moment(k, power))
+    # A moment that diverges at zero is continued through Gamma(shape) = Gamma(shape + 1) / shape.
+    steep = shape < 0
+    moment = c * np.exp(power * np.log(m / PROBES[0]) + counts.log_moment(k, power + steep))
+    moment = np.where(shape < STEEP_SHAPE, 0.0, np.where(steep, moment * k / shape, moment))
     # The counts below the cut enter by the rule itself, so their part of the moment is taken out.
     below = power * math.log(cut / PROBES[0]) + k * np.log(cut * k / m) - counts.log_gamma(k)
     small = small * (k / m) ** k - c * np.exp(below) / shape
     for j in range(order):
         moment, small = moment * (power - j) / m, small * (-k - j) / m
     within = counts.bounds(m, k, FAR_DEPTH)[1] <= holds_to
-    return np.where(within & (shape >= LEAST_SHAPE), moment + small, np.nan), ends & ~within
+    sound = within & (np.abs(shape) >= LEAST_SHAPE)
+    return np.where(sound, moment + small, np.nan), ends & ~within
 
 
 def _law(rules: Rules) -> tuple[Floats, Floats, Floats, Mask]:
@@ -159,4 +169,6 @@ def _law(rules: Rules) -> tuple[Floats, Floats, Floats, Mask]:
     obeys &= np.isfinite(values)
     count = np.logical_and.accumulate(obeys, axis=1).sum(axis=1)
     beyond = values[np.arange(len(values)), np.minimum(count, len(PROBES) - 1)]
-    return c, power, np.append(0, PROBES)[count], ~np.isfinite(beyond) & (count > 2)
+    # A denominator that overflows turns the rule to zero; the law is then the truer of the two.
+    holds_to = np.where((beyond == 0) & (count >= LAWFUL), np.inf, np.append(0, PROBES)[count])
+    return c, power, holds_to, ~np.isfinite(beyond) & (count >= LAWFUL)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 from engine.scale.exact import expectation
 
@@ -137,3 +137,28 @@ def test_every_layout_of_a_sweep(shapes):
     found, expected = expectation(ricker, (r, K), m, k), ricker_terms(m, k, r, K, 0)[0]
     assert found.shape == expected.shape
     assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("k", [0.05, 0.7, 1, 1.3, 1.7, 3])
+def test_a_falling_power_law_at_the_greatest_means(k):
+    m = np.logspace(10, 90, 17)
+    p = k / (k + m)
+    expected = -p * np.log(p) if k == 1 else (p - p**k) / (k - 1)
+    assert expectation(lambda n: 1 / (1 + n), (), m, k) == pytest.approx(
+        expected / (1 - p), rel=1e-9, abs=0
+    )
+
+
+def test_a_denominator_that_overflows_is_not_followed_count_by_count():
+    evaluated = []
+
+    def hassell(n, b):
+        evaluated.append(n.size * b.size)
+        return n / (1 + n / 20) ** b
+
+    b = np.linspace(2.5, 8, 40)[:, None]
+    found = expectation(hassell, (b,), np.logspace(30, 290, 14), 1.0)
+    # With k = 1 and so great a mean, every small count has the chance 1/m.
+    total = 20**b * (special.zeta(b - 1, 20) - 20 * special.zeta(b, 20))
+    assert found == pytest.approx(total * np.logspace(-30, -290, 14), rel=1e-8, abs=0)
+    assert sum(evaluated) < 2000 * b.size
