@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from engine.model.axis import Axis
 from engine.model.model import Model
 from engine.model.parts import State, to_number
 from engine.progress import Progress, part, silent
-from engine.scale.rules import EXACT, METHODS, local_rules, under
+from engine.scale.rules import EXACT, METHODS, TAYLOR, LocalRule, local_rules, under
+from engine.scale.validity import breached_near
 from engine.sweep.grid import Sweep, run_sweep
 
 POINTS = 400
@@ -30,23 +32,28 @@ WIDE = 20.0
 
 @dataclass(frozen=True, eq=False)
 class RuleCurves:
-    """A local rule's average by each method, over patches of these means."""
+    """A local rule's average by each method, over patches of these means.
+
+    `empty` is the rule's value in an empty patch.
+    """
 
     rule: str
     mean: Floats
     averages: Mapping[str, Floats]
+    empty: float
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Each mapping is keyed by method: `mean-field`, `taylor`, `exact`.
 
-    `curves` is the first state's next value, or its rate, at each `density`. Any other states are
-    `held` at the exact equilibrium, or else at their start.
+    `curves` is the next value, or the rate, of the `state` that is spread over patches, at each
+    `density`. Any other states are `held` at the exact equilibrium, or else at their start.
     """
 
     model: Model
     equilibria: Mapping[str, Equilibria]
+    state: State
     density: Floats
     log: bool
     held: Mapping[str, float]
@@ -65,6 +72,19 @@ class SweepComparison:
         """The cells where this method's verdict is not the exact one."""
         return disagree(self.sweeps[method].cells, self.sweeps[EXACT].cells)
 
+    @cached_property
+    def invalid(self) -> Mask:
+        """The cells where the second-order average is impossible near its own equilibrium."""
+        sweep = self.sweeps[TAYLOR]
+        varied = grid_values([each for each in (sweep.x, sweep.y) if each])
+        return breached_near(self.model, sweep.cells.x, {**self.model.arrays, **varied})
+
+
+def grid_values(axes: Sequence[Axis]) -> dict[str, Floats]:
+    """The parameters' own values over x and perhaps y, shaped to broadcast as a sweep's cells."""
+    places = np.ix_(*(each.values for each in reversed(axes)))[::-1]
+    return {a.parameter: a.to_parameter(place) for a, place in zip(axes, places, strict=True)}
+
 
 def disagree(cells: Cells, exact: Cells) -> Mask:
     """Where two solved cells differ in their outcome or their number of positive equilibria."""
@@ -82,27 +102,35 @@ def other_outcome(cells: Cells, exact: Cells) -> Mask:
 def compare_averaging(model: Model, span: str | None = None) -> Comparison:
     """Equilibria and curves by each method.
 
-    `span` gives the values of the first state for the curves, as `LO:HI` or `LO:HI:COUNT` with an
+    `span` gives the densities for the curves, as `LO:HI` or `LO:HI:COUNT` with an
     optional `:log`. By default they take in every equilibrium.
     """
     rules = local_rules(model)
     found = {method: find_equilibria(under(model, method)) for method in METHODS}
-    first, *others = model.start
-    places = [point.state[first] for each in found.values() for point in each.positive]
-    axis = _around(model.states[0], places) if span is None else _read(model.states[0], span)
+    index = rules[0].state
+    state = model.states[index]
+    places = [point.state[state.name] for each in found.values() for point in each.positive]
+    axis = _around(state, places) if span is None else _read(state, span)
     chosen = found[EXACT].chosen
-    held = {name: (chosen.state if chosen else model.start)[name] for name in others}
-    x = np.array(np.broadcast_arrays(axis.values, *held.values()))
-    curves = {m: each.model.system.evaluate(x, model.arrays)[0] for m, each in found.items()}
-    averaged = tuple(
-        RuleCurves(
-            rule.name,
-            rule.distribution(x, model.arrays)[0],
-            {method: average(x, model.arrays)[0] for method, average in rule.averages.items()},
-        )
-        for rule in rules
-    )
-    return Comparison(model, found, x[0], axis.log, held, curves, averaged)
+    center = chosen.state if chosen else model.start
+    held = {name: value for name, value in center.items() if name != state.name}
+    x = np.array(np.broadcast_arrays(*{**center, state.name: axis.values}.values()))
+    curves = {m: each.model.system.evaluate(x, model.arrays)[index] for m, each in found.items()}
+    averaged = tuple(_rule_curves(rule, x, model, axis.log) for rule in rules)
+    return Comparison(model, found, state, x[index], axis.log, held, curves, averaged)
+
+
+def _rule_curves(rule: LocalRule, x: Floats, model: Model, log: bool) -> RuleCurves:
+    inputs = rule.inputs(x[:, x.shape[1] // 2], model.arrays)
+    mean = rule.distribution(x, model.arrays)[0]
+    if (mean != mean[0]).any():
+        averages = {method: each(x, model.arrays)[0] for method, each in rule.averages.items()}
+    else:
+        # The mean is set by something else, such as a fixed supply of settlers: vary it by itself.
+        shares = Axis("mean", 1 / WIDE if log else 0.0, MARGIN, len(mean), log).values
+        mean = shares * (mean[0] or 1.0)
+        averages = rule.over(mean, *inputs)
+    return RuleCurves(rule.name, mean, averages, np.ravel(rule.at(np.zeros(1), *inputs))[0])
 
 
 def _around(state: State, equilibria: list[float]) -> Axis:
@@ -129,13 +157,20 @@ def _read(state: State, span: str) -> Axis:
 
 
 def compare_sweeps(
-    model: Model, x: Axis | str, y: Axis | str | None = None, *, progress: Progress = silent
+    model: Model,
+    x: Axis | str,
+    y: Axis | str | None = None,
+    *,
+    jobs: int | None = None,
+    progress: Progress = silent,
 ) -> SweepComparison:
-    """Sweep the same grid by each method."""
+    """Sweep the same grid by each method, on at most `jobs` cores."""
     local_rules(model)
     stages = zip(METHODS, (0.0, 0.1, 0.3), (0.1, 0.3, 1.0), strict=True)
     sweeps = {
-        method: run_sweep(under(model, method), x, y, progress=part(progress, start, end))
+        method: run_sweep(
+            under(model, method), x, y, jobs=jobs, progress=part(progress, start, end)
+        )
         for method, start, end in stages
     }
     return SweepComparison(model, sweeps)

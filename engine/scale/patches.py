@@ -99,6 +99,8 @@ def simulate_patches(
     independently. Rules with the same mean and k act on the same counts.
     """
     rules = local_rules(model)
+    if model.system.delayed:
+        raise InputError(f"{model.name} has delays, and patches can be simulated only without them")
     until = model.until if until is None else until
     every = None if model.discrete else until / DRAWS
     times = sample_times(model, until, every)
@@ -147,8 +149,7 @@ class _Landscape:
         self.model, self.rules, self.patches, self.random = model, rules, patches, random
         system = rules[0].system
         self.values = [model.values[name] for name in system.parameters]
-        steady = [ex.without_delays(each) for each in system.equations]
-        self.advance = Function(steady, [*system.inputs, *(rule.node for rule in rules)])
+        self.advance = Function(system.equations, [*system.inputs, *(rule.node for rule in rules)])
         self.states: list[list[float]] = []
         self.summaries: list[list[list[float]]] = []
         self.last: dict[int, tuple[int, Floats]] = {}

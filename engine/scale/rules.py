@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
+
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.model import expression as ex
@@ -16,8 +18,14 @@ from engine.model.definitions import AVERAGING
 from engine.model.equations import EquationSystem, Formula
 from engine.model.expression import Node
 from engine.model.model import Model
+from engine.model.operations import COMPARISONS
+from engine.model.system import Values
 
 MEAN_FIELD, TAYLOR, EXACT = METHODS = ("mean-field", "taylor", "exact")
+
+ABRUPT = frozenset({*COMPARISONS, "min", "max", "abs", "sign", "floor", "ceil", "mod"})
+"""The operations that give a rule a kink or a step."""
+_MEAN = ex.name("#mean")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +44,25 @@ class LocalRule:
         return ex.name(self.node.value[0])
 
     @cached_property
+    def state(self) -> int:
+        """The index of the first state that the mean count depends on, or else of the first."""
+        names = ex.free_names([self.node.args[1]])
+        return next((i for i, each in enumerate(self.system.variables) if each in names), 0)
+
+    @cached_property
+    def smooth(self) -> bool:
+        return not any(
+            node.op in ABRUPT and self.variable in ex.walk([node])
+            for node in ex.walk(self.node.args[:1])
+        )
+
+    @cached_property
     def distribution(self) -> Formula:
         """The mean and k of the counts, from the landscape's state."""
         return Formula(self.node.args[1:], self.system)
+
+    def inputs(self, x: Floats, values: Values, t: Any = 0.0) -> list[Any]:
+        return [*x, *(values[name] for name in self.system.parameters), np.float64(t)]
 
     def at(self, count: Floats, *inputs: Floats) -> Any:
         """The rule at these counts, given the system's inputs."""
@@ -50,12 +74,22 @@ class LocalRule:
 
     @cached_property
     def averages(self) -> Mapping[str, Formula]:
-        """The rule's average by each method; the second-order one is Chesson's eqs. 7 and 12."""
-        body, mean, k = self.node.args
+        """The rule's average by each method, from the landscape's state."""
+        nodes = self._averaged(self.node.args[1])
+        return {m: Formula([node], self.system) for m, node in zip(METHODS, nodes, strict=True)}
+
+    def over(self, mean: Floats, *inputs: Floats) -> dict[str, Floats]:
+        """The same at any mean count, given the system's inputs."""
+        found = Function(self._averaged(_MEAN), [_MEAN, *self.system.inputs])(mean, *inputs)
+        return {m: each + 0 * mean for m, each in zip(METHODS, found, strict=True)}
+
+    def _averaged(self, mean: Node) -> tuple[Node, Node, Node]:
+        """The second-order form is Chesson's eqs. 7 and 12."""
+        body, _, k = self.node.args
         curvature = derivative(derivative(body, self.variable), self.variable)
         plain, bend = (ex.substitute(each, {self.variable: mean}) for each in (body, curvature))
-        nodes = (plain, plain + bend * (mean + mean * mean / k) / ex.TWO, self.node)
-        return {m: Formula([node], self.system) for m, node in zip(METHODS, nodes, strict=True)}
+        exact = ex.apply("average", body, mean, k, value=self.node.value)
+        return plain, plain + bend * (mean + mean * mean / k) / ex.TWO, exact
 
     @cached_property
     def outcome(self) -> Node:
@@ -84,8 +118,12 @@ def under(model: Model, method: str) -> Model:
     """The model with its local rules averaged by this method."""
     if AVERAGING not in model.choices:
         raise InputError(
-            f"{model.name} has no local rule to average over patches. Try patchy-ricker or "
-            "wrasse-detection, or write average(F, N, k) in a model file"
+            f"{model.name} has no local rule to average over patches. Try the presets "
+            "patchy-ricker and wrasse-detection, or write a rule in a model file:\n"
+            "  [definitions]\n"
+            '  "F(n)" = "n * exp(r * (1 - n / K))"\n'
+            "  [equations]\n"
+            '  N = "average(F, N, k)"'
         )
     return model.with_values({AVERAGING: method})
 

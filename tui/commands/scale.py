@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from tui.commands.fit_options import column, reading
 from tui.commands.options import ModelName, Seed, Settings, Starts, XAxis, YAxis, load
 from tui.commands.output import progress_bar, reporting
+from tui.commands.sweep import Jobs
 from tui.reports.report import Report
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 class _CompareByDefault(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         mistyped = get_close_matches(args[0], self.commands, cutoff=0.8)
-        return super().resolve_command(ctx, args if mistyped else ["compare", *args])
+        default = "map" if any(word.partition("=")[0] == "--x" for word in args) else "compare"
+        return super().resolve_command(ctx, args if mistyped else [default, *args])
 
 
 app = typer.Typer(
@@ -36,7 +38,7 @@ Span = Annotated[
     typer.Option(
         "--range",
         metavar="LO:HI[:log]",
-        help="Values of the first state to draw; by default around the equilibria.",
+        help="The densities to draw; by default around the equilibria.",
     ),
 ]
 Units = Annotated[
@@ -75,13 +77,16 @@ def curves(model: ModelName, span: Span = None, settings: Settings = None) -> Re
 
 @app.command("map", epilog="Example: densdep scale map wrasse-detection --x 1/k --y d")
 @reporting
-def maps(model: ModelName, x: XAxis, y: YAxis = None, settings: Settings = None) -> Report:
+def maps(
+    model: ModelName, x: XAxis, y: YAxis = None, settings: Settings = None, jobs: Jobs = None
+) -> Report:
     """Stability over one or two parameters by each method, and where they differ."""
     from engine import compare_sweeps
     from tui.reports.scale_maps import maps_report
 
     with progress_bar("sweeping") as progress:
-        return maps_report(compare_sweeps(load(model, settings), x, y, progress=progress))
+        found = compare_sweeps(load(model, settings), x, y, jobs=jobs, progress=progress)
+    return maps_report(found)
 
 
 @app.command("patches", epilog="Example: densdep scale patches patchy-ricker --seed 1")

@@ -16,10 +16,17 @@ from engine.model.model import Model
 from engine.scale.compare import Comparison, RuleCurves
 from engine.scale.rules import EXACT, MEAN_FIELD, METHODS, TAYLOR
 from engine.scale.validity import Breach, find_breaches
-from tui.reports.equilibria import equilibria_report, verdict
+from tui.reports.equilibria import equilibria_report
 from tui.reports.report import Column, Report, Table, merged
-from tui.reports.scale_warnings import FORMS, breach_warnings, negative_warnings, share
-from tui.reports.words import heading, number, with_unit
+from tui.reports.scale_warnings import (
+    FORMS,
+    breach_warnings,
+    negative_warnings,
+    positive_count,
+    share,
+    undefined_warnings,
+)
+from tui.reports.words import assignments, heading, number, with_unit
 
 COLORS = {EXACT: 0, TAYLOR: 1, MEAN_FIELD: 2}
 ROOM = 0.5
@@ -27,6 +34,13 @@ ROOM = 0.5
 WIDEST_RATIO = 1e3
 SAME = 1e-6
 """Equilibria this close, relatively, are reported as the same."""
+OUTCOMES = {
+    Regime.STABLE: "stable at",
+    Regime.DAMPED: "stable at",
+    Regime.OSCILLATING: "unstable, oscillating around",
+    Regime.DIVERGING: "unstable, moving away from",
+    Regime.MARGINAL: "marginal at",
+}
 
 
 def heading_of_all(model: Model) -> str:
@@ -60,8 +74,9 @@ def comparison_report(comparison: Comparison) -> Report:
         tables=[Table(methods | merged(states, fixed=verdicts))],
         charts=[_landscape_chart(comparison)],
         sentences=[
-            f"Exact averaging: {_clause(found[EXACT])}",
+            f"Exact averaging: {_clause(found[EXACT])}.",
             *(_against_exact(method, found) for method in (TAYLOR, MEAN_FIELD)),
+            *_held(comparison),
         ],
         warnings=_warnings(comparison, breaches),
         provenance=model.record(),
@@ -70,7 +85,7 @@ def comparison_report(comparison: Comparison) -> Report:
 
 def curves_report(comparison: Comparison) -> Report:
     """Each local rule's average by each method, in all and per head (White's Figure 1)."""
-    model, state = comparison.model, comparison.model.states[0].name
+    model, state = comparison.model, comparison.state.name
     breaches = _breaches(comparison)
     what = "next" if model.discrete else "rate"
     columns: dict[str, Column] = {f"{what}_{m}": each for m, each in comparison.curves.items()}
@@ -96,8 +111,9 @@ def _breaches(comparison: Comparison) -> tuple[Breach, ...]:
 
 def _warnings(comparison: Comparison, breaches: tuple[Breach, ...]) -> list[str]:
     notes = dict.fromkeys(note for each in comparison.equilibria.values() for note in each.notes)
-    negative = negative_warnings(comparison.equilibria[EXACT])
-    return [*breach_warnings(comparison.model, breaches), *negative, *notes]
+    exact = comparison.equilibria[EXACT]
+    invalid = breach_warnings(comparison.model, breaches)
+    return [*undefined_warnings(exact), *invalid, *negative_warnings(exact), *notes]
 
 
 def stacked(tables: Mapping[str, Table]) -> Table:
@@ -121,25 +137,28 @@ def _agrees(found: Equilibria, exact: Equilibria) -> bool | None:
 
 def _clause(found: Equilibria) -> str:
     """The verdict, to follow a colon."""
-    word, _, rest = verdict(found).partition(": ")
-    return f"{word.lower()}; {rest}"
+    if found.regime is Regime.FAILED:
+        return "cannot tell"
+    if not found.chosen:
+        return found.regime.value
+    return f"{OUTCOMES[found.regime]} {assignments(dict(list(found.chosen.state.items())[:4]))}"
 
 
 def _against_exact(method: str, results: Mapping[str, Equilibria]) -> str:
     found, exact, form = results[method], results[EXACT], FORMS[method].capitalize()
     if _agrees(found, exact) is None:
-        return f"{form} cannot be compared with it, since a search failed."
+        return f"{form}: {_clause(found)}."
     if _outcome(found)[0] is not _outcome(exact)[0]:
-        return f"{form} disagrees: {_clause(found)}"
+        return f"{form} disagrees: {_clause(found)}."
     if (count := len(found.positive)) != len(exact.positive):
-        return f"{form} disagrees: it has {count} positive equilibria, not {len(exact.positive)}."
+        return f"{form} disagrees: it has {positive_count(count)}, not {len(exact.positive)}."
     name = found.model.states[0].name
     if not (found.chosen and exact.chosen and exact.chosen.state[name]):
         return f"{form} agrees."
     ratio = found.chosen.state[name] / exact.chosen.state[name]
     if abs(ratio - 1) < SAME:
         return f"{form} agrees, on the equilibrium too."
-    return f"{form} agrees, but puts {name} {_relative(ratio)}."
+    return f"{form} has the same outcome, with {name} {_relative(ratio)}."
 
 
 def _relative(ratio: float) -> str:
@@ -149,8 +168,7 @@ def _relative(ratio: float) -> str:
 
 
 def _held(comparison: Comparison) -> list[str]:
-    held = [f"{name} = {number(value, 3)}" for name, value in comparison.held.items()]
-    return [f"Other states are held at {', '.join(held)}."] if held else []
+    return [f"The curves hold {assignments(comparison.held)}."] if comparison.held else []
 
 
 def _transition(rule: RuleCurves) -> str:
@@ -195,8 +213,8 @@ def _ratio_limits(ratios: Mapping[str, Floats]) -> tuple[float, float]:
 
 
 def _landscape_chart(comparison: Comparison) -> Chart:
-    model, x, curves = comparison.model, comparison.density, comparison.curves
-    state = model.states[0]
+    model, state, x = comparison.model, comparison.state, comparison.density
+    curves = comparison.curves
     across = Scale(with_unit(state.name, state.unit), comparison.log, (float(x[0]), float(x[-1])))
     level = 0.0
     layers: list[Layer] = [Rule("y", level)]
@@ -224,10 +242,12 @@ def _landscape_chart(comparison: Comparison) -> Chart:
 
 def _rule_charts(rule: RuleCurves, log: bool) -> list[Chart]:
     across = Scale("mean count in a patch", log and bool((rule.mean > 0).all()))
-    with np.errstate(all="ignore"):
-        per_head = {
-            m: np.where(rule.mean > 0, y / rule.mean, np.nan) for m, y in rule.averages.items()
-        }
+    shown = [(f"Average of {rule.rule}", rule.rule, rule.averages)]
+    # What an empty patch has too, such as a chance of escape, is not a yield per head.
+    if not abs(rule.empty) > 0:
+        mean = np.where(rule.mean > 0, rule.mean, np.nan)
+        per_head = {method: y / mean for method, y in rule.averages.items()}
+        shown.append((f"Average of {rule.rule} per head", f"{rule.rule} / mean", per_head))
     return [
         Chart(
             title,
@@ -235,8 +255,5 @@ def _rule_charts(rule: RuleCurves, log: bool) -> list[Chart]:
             Scale(label, limits=sound_limits(curves, 0.0)),
             [Rule("y", 0.0), *method_lines(rule.mean, curves)],
         )
-        for title, label, curves in (
-            (f"Average of {rule.rule}", rule.rule, rule.averages),
-            (f"Average of {rule.rule} per head", f"{rule.rule} / mean", per_head),
-        )
+        for title, label, curves in shown
     ]

@@ -12,9 +12,10 @@ from engine.chart import Category, Chart, Regions, Rule, Scale
 from engine.model.definitions import AVERAGING
 from engine.scale.compare import SweepComparison, other_outcome
 from engine.scale.rules import EXACT, MEAN_FIELD, METHODS, TAYLOR
+from engine.scale.validity import NEAR
 from tui.reports.report import Report, Table, merged
 from tui.reports.scale_compare import heading_of_all, method_lines, sound_limits, stacked
-from tui.reports.scale_warnings import FORMS, share
+from tui.reports.scale_warnings import FORMS, share, sweep_warnings
 from tui.reports.sweep import axis_scale, stability_map, sweep_rows
 from tui.reports.words import with_unit
 
@@ -30,11 +31,15 @@ def maps_report(comparison: SweepComparison) -> Report:
     differs = {method: comparison.differs(method) for method in METHODS}
     tables = {m: sweep_rows(each) for m, each in sweeps.items()}
     flag = np.concatenate([each.ravel() for each in differs.values()])
-    rows = Table(merged(stacked(tables).columns, fixed={"differs": flag}))
+    invalid = np.concatenate([comparison.invalid.ravel() & (m == TAYLOR) for m in METHODS])
+    rows = Table(merged(stacked(tables).columns, fixed={"differs": flag, "invalid": invalid}))
     summary: dict[str, Any] = {AVERAGING: METHODS}
     for regime in (r for r in Regime if any(r in each.counts for each in sweeps.values())):
         summary[regime.value] = [each.counts.get(regime, 0) for each in sweeps.values()]
     counts = {method: int(differs[method].sum()) for method in METHODS[:2]}
+    several = {method: int((each.equilibria > 1).sum()) for method, each in sweeps.items()}
+    if any(several.values()):
+        summary["2+ equilibria"] = list(several.values())
     summary["differs"] = [*counts.values(), None]
     failed = {m: each.counts.get(Regime.FAILED) for m, each in sweeps.items()}
     return Report(
@@ -43,7 +48,9 @@ def maps_report(comparison: SweepComparison) -> Report:
         data={
             "axes": axes,
             "counts": {method: each.counts for method, each in sweeps.items()},
+            "several": several,
             "differs": counts,
+            "invalid": int(comparison.invalid.sum()),
             "cells": rows,
         },
         tables=[Table(summary, "Cells")],
@@ -53,9 +60,13 @@ def maps_report(comparison: SweepComparison) -> Report:
             *(_differing(comparison, m) for m in (TAYLOR, MEAN_FIELD)),
         ],
         warnings=[
-            f"With {FORMS[method]}, {count:,} cells could not be solved and are not compared."
-            for method, count in failed.items()
-            if count
+            *_invalid(comparison),
+            *sweep_warnings(exact),
+            *(
+                f"With {FORMS[method]}, {count:,} cells could not be solved and are not compared."
+                for method, count in failed.items()
+                if count
+            ),
         ],
         provenance=model.record() | {"axes": [str(each) for each in axes]},
     )
@@ -81,6 +92,22 @@ def _differing(comparison: SweepComparison, method: str) -> str:
         if where.any()
     ]
     return f"{form} gives {', and '.join(parts)}." if parts else f"{form} agrees in every cell."
+
+
+def _invalid(comparison: SweepComparison) -> list[str]:
+    invalid, sweeps = comparison.invalid, comparison.sweeps
+    if not invalid.any():
+        return []
+    outcome = other_outcome(sweeps[TAYLOR].cells, sweeps[EXACT].cells)
+    among = (
+        f", and in {share(invalid[outcome].mean())} of those with another outcome"
+        if outcome.any()
+        else ""
+    )
+    return [
+        f"The second-order form is not valid within a factor of {NEAR:g} of its equilibrium in "
+        f"{share(invalid.mean())} of the cells{among}."
+    ]
 
 
 def _maps(comparison: SweepComparison) -> list[Chart]:

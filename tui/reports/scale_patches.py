@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.chart import Chart, Heatmap, Layer, Line, Scale
 from engine.scale.patches import PatchRun, PatchSample
-from engine.scale.rules import EXACT, MEAN_FIELD
-from engine.scale.validity import LIKELY, negative_patches
+from engine.scale.rules import EXACT, MEAN_FIELD, under
 from tui.reports.report import Column, Report, Table, merged
 from tui.reports.scale_compare import COLORS, heading_of_all
-from tui.reports.scale_warnings import share
+from tui.reports.scale_warnings import run_warnings, share
 from tui.reports.words import number, time_label, with_unit
 
 MOSAIC = (16, 32)
@@ -21,6 +21,8 @@ MOSAIC = (16, 32)
 SURPRISING = 3.0
 """Chance gives a gap of this many standard errors once in 370 runs."""
 ROUNDING = 1e-9
+STEADY = 0.01
+"""A run that stays within this share of its greatest value has settled."""
 
 
 def patches_report(run: PatchRun) -> Report:
@@ -54,7 +56,7 @@ def patches_report(run: PatchRun) -> Report:
         },
         tables=[Table(checks, "The local rule's average over patches and time")],
         charts=[_landscape(run), mosaic_chart(run, first), _single_patches(run, first)],
-        sentences=[*(_check(each) for each in run.samples), _crowding(run, first)],
+        sentences=[*_swings(run), *map(_check, run.samples), _crowding(run, first)],
         warnings=_warnings(run),
         provenance=model.record() | {"seed": run.seed, "patches": run.patches, "simulated": True},
     )
@@ -68,12 +70,12 @@ def _landscape(run: PatchRun) -> Chart:
     """Chesson's Figure 3: the rule without variation among patches, and with it."""
     state = run.model.states[0]
     alone, exact = (each.states[state.name] for each in (run.mean_field, run.exact))
-    simulated = run.states[state.name]
     layers: list[Layer] = [
         Line(run.mean_field.t, alone, "no variation", COLORS[MEAN_FIELD]),
-        Line(run.exact.t, exact, "exact average", COLORS[EXACT], dashed=True),
-        Line(run.t, simulated, "simulated", "ink"),
+        Line(run.exact.t, exact, "exact", COLORS[EXACT], dashed=run.model.discrete),
     ]
+    if run.model.discrete:
+        layers.append(Line(run.t, run.states[state.name], "simulated", "ink"))
     floor = None if state.signed else 0.0
     up = Scale(with_unit(state.name, state.unit), limits=(floor, None))
     return Chart("The landscape's mean", Scale(time_label(run.model)), up, layers)
@@ -97,10 +99,30 @@ def mosaic_chart(run: PatchRun, sample: PatchSample) -> Chart:
         np.arange(1, columns + 1),
         np.arange(1, rows + 1),
         np.where(counts > 0, counts, np.nan),
-        Scale("count (blank: none)", log=True, limits=(1.0, max(float(counts.max()), 10.0))),
+        Scale("count, blank if 0", log=True, limits=(1.0, max(float(counts.max()), 10.0))),
     )
     title = f"{counts.size} simulated patches at t = {number(run.t[sample.counted_at], 4)}"
-    return Chart(title, Scale("column"), Scale("row"), [shown])
+    across, up = Scale("", limits=(0.5, columns + 0.5)), Scale("", limits=(0.5, rows + 0.5))
+    return Chart(title, across, up, [shown])
+
+
+def _swings(run: PatchRun) -> list[str]:
+    """What the first state does in the second half of the run, without variation and with it."""
+    name = run.model.states[0].name
+    if run.message or run.mean_field.t[-1] < run.t[-1]:
+        return []
+
+    def course(t: Floats, values: Floats) -> str:
+        late = values[t >= t[-1] / 2]
+        if np.ptp(late) <= STEADY * abs(late).max():
+            return f"stays at {number(late[-1], 3)}"
+        return f"ranges from {number(late.min(), 3)} to {number(late.max(), 3)}"
+
+    alone = course(run.mean_field.t, run.mean_field.states[name])
+    return [
+        f"Late in the run, {name} {course(run.t, run.states[name])}; without variation among "
+        f"patches it {alone}."
+    ]
 
 
 def _check(sample: PatchSample) -> str:
@@ -111,8 +133,8 @@ def _check(sample: PatchSample) -> str:
     errors = abs(sample.gap) / sample.gap_error if sample.gap_error else math.inf
     if errors <= SURPRISING:
         return (
-            f"The simulated average of {sample.rule} agrees with the exact one: "
-            f"they are {errors:.2f} standard errors apart."
+            f"The simulated average of {sample.rule} agrees with the exact one, "
+            f"to {errors:.2f} standard errors."
         )
     return (
         f"The simulated average of {sample.rule} is over {SURPRISING:g} standard errors from the "
@@ -136,12 +158,7 @@ def _crowding(run: PatchRun, sample: PatchSample) -> str:
 
 def _warnings(run: PatchRun) -> list[str]:
     warnings = [run.message] if run.message else []
-    shares = negative_patches(run.model, np.array(list(run.states.values())), run.model.arrays)
-    warnings += [
-        f"{rule} leaves up to {share(most)} of patches below zero, and they count in the average."
-        for rule, parts in shares.items()
-        if (most := float(np.fmax.reduce(parts))) >= LIKELY
-    ]
+    warnings += run_warnings(under(run.model, EXACT), run.t, run.states)
     if not run.model.discrete:
         warnings.append(
             "In continuous time the patches are drawn along the exact run, and do not drive it."

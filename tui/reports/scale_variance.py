@@ -81,7 +81,7 @@ def _report(
     headers = {
         "units": "per parent",
         "component": "arises here",
-        "felt": f"felt by a {scales[index]}",
+        "felt": f"felt per {scales[index]}",
         "total": "among these",
     }
     shown = {
@@ -98,11 +98,6 @@ def _report(
         columns |= estimated
         spaced = {name.replace("_", " "): each for name, each in estimated.items()}
         tables.append(Table({"scale": scales} | spaced, "Nested analysis of variance"))
-    place = np.arange(len(scales))
-    bars = [
-        Bars(place - 0.2, found.components, "arises on this scale", 2, 0.36),
-        Bars(place + 0.2, found.felt[index], f"felt by a {scales[index]}", 0, 0.36),
-    ]
     return Report(
         title="Variance across scales",
         rows=Table(columns),
@@ -114,11 +109,20 @@ def _report(
             "k": found.k[index],
         },
         tables=tables,
-        charts=[Chart("Variance by scale", Scale("scale", names=scales), Scale("variance"), bars)],
+        charts=[_chart(found)],
         sentences=_sentences(found, index),
         warnings=_warnings(anova, index, given["units"]) if anova else [],
         provenance=given,
     )
+
+
+def _chart(found: ScaleVariance) -> Chart:
+    """What density dependence would feel on each scale, stacked by where it arises."""
+    above = np.tril(found.felt, -1).sum(axis=1)
+    tops = {"from below": found.total, "its own": above + found.components, "from above": above}
+    place = np.arange(len(found.scales))
+    bars = [Bars(place, top, label, i, 0.6) for i, (label, top) in enumerate(tops.items())]
+    return Chart("Felt on each scale", Scale("scale", names=found.scales), Scale("variance"), bars)
 
 
 def _sentences(found: ScaleVariance, index: int) -> list[str]:
@@ -132,7 +136,7 @@ def _sentences(found: ScaleVariance, index: int) -> list[str]:
     }
     parts = "; ".join(f"{share(part / total)} {source}" for source, part in sources.items() if part)
     sentences = [
-        f"Density dependence within a {name} feels a variance of {number(total, 4)}: {parts}."
+        f"Density dependence within each {name} feels a variance of {number(total, 4)}: {parts}."
     ]
     if found.mean:
         k, mean = found.k[index], number(found.mean * found.finest_units[index], 4)
@@ -152,7 +156,7 @@ def _warnings(anova: NestedAnova, index: int, units: Mapping[str, float]) -> lis
             warnings.append(f"The estimate for {name} is rough: it has only {freedom} df.")
     if assumed := [name for name in anova.scales[index + 1 :] if name not in units]:
         warnings.append(
-            f"A {anova.scales[index]} is taken to hold only the units that were sampled. "
+            f"Each {anova.scales[index]} is taken to hold only the units that were sampled. "
             f"If it holds more, say so: --units {assumed[0]}=N."
         )
     return warnings

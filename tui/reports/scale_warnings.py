@@ -12,9 +12,10 @@ from engine.analysis.equilibria import Equilibria
 from engine.analysis.stability import REGIMES, Regime
 from engine.arrays import Floats
 from engine.errors import InputError
+from engine.model.axis import Axis
 from engine.model.definitions import AVERAGING
 from engine.model.model import Model
-from engine.scale.compare import disagree, other_outcome
+from engine.scale.compare import disagree, grid_values, other_outcome
 from engine.scale.rules import EXACT, MEAN_FIELD, TAYLOR, local_rules, under
 from engine.scale.validity import (
     LIKELY,
@@ -22,13 +23,16 @@ from engine.scale.validity import (
     Breach,
     breached_near,
     find_breaches,
+    impossible,
     negative_patches,
+    undefined_counts,
 )
 from engine.sweep.grid import Sweep
 from tui.reports.words import number
 
 CHECKED = 100
 """About this many cells of a sweep, evenly spread, are solved again by exact averaging."""
+TIMES_CHECKED = 1000
 
 FORMS = {TAYLOR: "the second-order form", MEAN_FIELD: "the mean field", EXACT: "exact averaging"}
 BOUNDS = {
@@ -40,7 +44,13 @@ BOUNDS = {
 
 
 def share(fraction: float) -> str:
+    if 0.9995 <= fraction < 1:
+        return "over 99.9%"
     return f"{number(100 * fraction, 2 if fraction < 0.1 else 3)}%"
+
+
+def positive_count(count: float) -> str:
+    return f"{count:g} positive {'equilibrium' if count == 1 else 'equilibria'}"
 
 
 def _method(model: Model) -> str | None:
@@ -65,7 +75,19 @@ def equilibria_warnings(found: Equilibria) -> list[str]:
         )
     if method in (TAYLOR, EXACT):
         warnings += negative_warnings(found)
+    if method == EXACT:
+        warnings += undefined_warnings(found)
     return warnings
+
+
+def undefined_warnings(found: Equilibria) -> list[str]:
+    """Why a search under exact averaging failed, if the rule is to blame."""
+    if found.regime is not Regime.FAILED:
+        return []
+    return [
+        f"{rule} has no finite value in a patch of {number(count, 3)}, so it has no exact average."
+        for rule, count in undefined_counts(found.model).items()
+    ]
 
 
 def _other_verdict(found: Equilibria, exact: Cells) -> list[str]:
@@ -79,15 +101,13 @@ def _other_verdict(found: Equilibria, exact: Cells) -> list[str]:
     if np.isfinite(exact.x[0]):
         verdict += f" at {found.model.states[0].name} = {number(float(exact.x[0]), 3)}"
     if not other_outcome(own, exact):
-        plural = "equilibrium" if count == 1 else "equilibria"
-        verdict = f"{count:g} positive {plural}, not {len(found.positive)}; {verdict}"
+        verdict = f"{positive_count(count)}, not {len(found.positive)}; {verdict}"
     return [f"Exact averaging disagrees: {verdict}."]
 
 
 def breach_warnings(model: Model, breaches: Sequence[Breach]) -> list[str]:
-    name = model.states[0].name
-
     def where(breach: Breach) -> str:
+        name = breach.state
         low, high = (end and number(end, 2) for end in (breach.low, breach.high))
         if low and high:
             return f"for {name} from {low} to {high}"
@@ -99,6 +119,10 @@ def breach_warnings(model: Model, breaches: Sequence[Breach]) -> list[str]:
         f"The second-order form is not valid {where(breach)}: "
         f"it puts the average of {breach.rule} {BOUNDS[breach.bound]}."
         for breach in breaches
+    ] + [
+        f"The second-order form cannot see the kinks or steps of {rule.name}."
+        for rule in local_rules(model)
+        if not rule.smooth
     ]
 
 
@@ -116,23 +140,56 @@ def negative_warnings(found: Equilibria) -> list[str]:
     ]
 
 
+def run_warnings(model: Model, t: Floats, states: Mapping[str, Floats]) -> list[str]:
+    """The same for the states that a run passes through."""
+    method = _method(model)
+    if method in (None, MEAN_FIELD):
+        return []
+    some = np.linspace(0, len(t) - 1, min(len(t), TIMES_CHECKED)).astype(int)
+    x, t = np.array([each[some] for each in states.values()]), t[some]
+    warnings = []
+    for rule in local_rules(model) if method == TAYLOR else ():
+        found = impossible(rule, x, model.arrays, t)
+        if bounds := [BOUNDS[bound] for bound, where in found.items() if where.any()]:
+            warnings.append(
+                f"The second-order form is not valid for "
+                f"{share(np.any(list(found.values()), axis=0).mean())} of this run: it puts the "
+                f"average of {rule.name} {' or '.join(bounds)}. Compare averaging=exact."
+            )
+    return warnings + [
+        f"{rule} leaves up to {share(most)} of patches below zero, and they count in the average."
+        for rule, parts in negative_patches(model, x, model.arrays, t).items()
+        if (most := float(np.fmax.reduce(parts))) >= LIKELY
+    ]
+
+
 def sweep_warnings(sweep: Sweep) -> list[str]:
-    """The same for a sweep, from cells spread over it."""
-    model = sweep.model
+    return grid_warnings(sweep.model, sweep.x, sweep.y)
+
+
+def grid_warnings(model: Model, x: Axis, y: Axis | None = None) -> list[str]:
+    """The same for any result over these axes, from cells spread over them."""
+    axes = [each for each in (x, y) if each]
+    side = round(CHECKED ** (1 / len(axes)))
+    return cell_warnings(model, grid_values([replace(a, count=min(side, a.count)) for a in axes]))
+
+
+def cell_warnings(model: Model, varied: Mapping[str, Floats]) -> list[str]:
+    """The same for a few parameter sets, given as to `solve_cells`."""
     method = _method(model)
     if method is None:
         return []
-    picked, varied = _spread(sweep)
-    values, total = {**model.arrays, **varied}, picked.codes.size
+    cells = solve_cells(model, varied)
+    values, total = {**model.arrays, **varied}, cells.codes.size
     warnings = []
     if method != EXACT:
         exact = solve_cells(under(model, EXACT), varied)
-        if differing := int(disagree(picked, exact).sum()):
+        if differing := int(disagree(cells, exact).sum()):
             warnings.append(
                 f"Exact averaging gives another verdict than {FORMS[method]} in {differing} of "
                 f"{total} cells checked; `densdep scale map` shows both."
             )
-    if method == TAYLOR and (breached := int(breached_near(model, picked.x, values).sum())):
+    if method == TAYLOR and (breached := int(breached_near(model, cells.x, values).sum())):
         warnings.append(
             f"The second-order form is not valid within a factor of {NEAR:g} of the equilibrium "
             f"in {breached} of {total} cells checked."
@@ -141,17 +198,7 @@ def sweep_warnings(sweep: Sweep) -> list[str]:
         warnings += [
             f"In {count} of {total} cells checked, {rule} leaves over {share(LIKELY)} of patches "
             "below zero at the equilibrium."
-            for rule, parts in negative_patches(model, picked.x, values).items()
+            for rule, parts in negative_patches(model, cells.x, values).items()
             if (count := int((parts >= LIKELY).sum()))
         ]
     return warnings
-
-
-def _spread(sweep: Sweep) -> tuple[Cells, Mapping[str, Floats]]:
-    axes = [each for each in (sweep.y, sweep.x) if each]
-    side = round(CHECKED ** (1 / len(axes)))
-    at = np.ix_(
-        *(np.linspace(0, a.count - 1, min(side, a.count)).round().astype(int) for a in axes)
-    )
-    picked = Cells(**{name: each[(..., *at)] for name, each in vars(sweep.cells).items()})
-    return picked, {a.parameter: a.to_parameter(a.values)[i] for a, i in zip(axes, at, strict=True)}

@@ -16,7 +16,7 @@ from tui.reports.scale_maps import maps_report
 from tui.reports.scale_patches import patches_report
 from tui.reports.scale_variance import components_report, counts_report, listed, named_numbers
 
-SPAN = Field("range", "", "values of the first state to draw, as LO:HI or LO:HI:log")
+SPAN = Field("range", "", "the densities to draw, as LO:HI or LO:HI:log")
 AT = Field("at", "", "the scale on which density dependence acts; by default the finest")
 
 
