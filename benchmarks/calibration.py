@@ -85,7 +85,7 @@ def cryptic(random: np.random.Generator) -> Outcomes:
             yield f"{errors}: betaE", covers(whole.model.parameters["betaE"], 0.3148)
 
 
-RUNS = {recruitment: 300, census: 200, counts: 2000, cryptic: 60}
+RUNS = {recruitment: 300, census: 200, counts: 2000, cryptic: 100}
 
 
 def main(wanted: list[str]) -> None:

@@ -139,24 +139,37 @@ def _estimate(
     progress: Progress,
 ) -> Approach:
     count, width = len(resamples.seeds), max(1, BATCH_VALUES // len(e))
-    samples, least = np.full((count, 4), np.nan), np.full(count, np.inf)
+    best = contenders[0][0]
+    drawn, scores = np.empty((len(contenders), count, 4)), np.empty((len(contenders), count))
+    own = {key: np.full(scores.shape, np.nan) for key in contenders[0][1].parameters}
     for first in range(0, count, width):
         progress(first / count)
         some = slice(first, first + width)
         weights = resamples.weights(some)
-        for design, model in contenders:
+        for place, (design, model) in enumerate(contenders):
             problem = resampled(model.optimum.problem, weights)
             theta, deviance = model.optimum.refit(problem, len(weights))
             if problem.family.has_scale:
                 deviance = problem.size * np.log(np.maximum(deviance, 1e-300))
-            wins = deviance + 2 * model.k < least[some]
-            least[some][wins] = (deviance + 2 * model.k)[wins]
-            samples[some][wins] = _summary(design, theta, e, weights)[wins]
+            scores[place, some] = deviance + 2 * model.k
+            drawn[place, some] = _summary(design, theta, e, weights)
+            for key, values in design.coefficients(theta).items():
+                # A coefficient means the same only where its rate, alpha or beta, has one form.
+                if key in own and getattr(design, key[:-1]) == getattr(best, key[:-1]):
+                    own[key][place, some] = values[:, 0]
+    each = np.arange(count)
+    samples = drawn[scores.argmin(axis=0), each]
     design, model = contenders[0]
     optimum = model.optimum
     values = _summary(design, optimum.theta[None], e, np.ones(1))[0, :2]
     if count:
         alpha, beta = map(Estimate.from_samples, values, samples.T)
+        parameters = {}
+        for key, found in model.parameters.items():
+            winners = np.where(np.isnan(own[key]), np.inf, scores).argmin(axis=0)
+            spread = Estimate.from_samples(found.estimate, own[key][winners, each])
+            parameters[key] = replace(spread, se=found.se, identified=found.identified)
+        model = replace(model, parameters=parameters)
     else:
         errors = optimum.standard_errors(lambda theta: _summary(design, theta, e, np.ones(1)))
         alpha, beta = (

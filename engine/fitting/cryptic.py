@@ -101,7 +101,8 @@ def fit_cryptic(
 
     `logged` names the `habitat` variables to transform. The two curves give beta different
     meanings, so all three estimates use one `curve`, and the heterogeneous one its best model.
-    Their intervals come from resampling; with `bootstrap` 0 they are the paper's symmetric ones.
+    Their intervals come from resampling, and the other models have standard errors alone. With
+    `bootstrap` 0, all have the paper's symmetric intervals, which are too narrow.
     """
     random = generator(seed, bootstrap)
     check_interval(interval)
@@ -147,6 +148,9 @@ def fit_cryptic(
         without_zeros = describe(
             whole.design, whole.design.fit(events.settled, theta), events.settled
         )
+    if bootstrap:
+        models = tuple(whole.model if m.name == whole.model.name else _bare(m) for m in models)
+        without_zeros = without_zeros and _bare(without_zeros)
     return CrypticFit(
         cohorts=cohorts,
         environment=environment,
@@ -165,6 +169,12 @@ def fit_cryptic(
         without_zeros=without_zeros,
         resampled=None if not bootstrap else "sites" if by_site else "events",
     )
+
+
+def _bare(model: FittedModel) -> FittedModel:
+    """Without its symmetric intervals, which cover the truth far less often than they claim."""
+    kept = {name: replace(p, low=np.nan, high=np.nan) for name, p in model.parameters.items()}
+    return replace(model, parameters=kept)
 
 
 def _group(e: Floats, groups: int | None) -> Ints:

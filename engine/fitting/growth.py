@@ -105,8 +105,7 @@ def census_growth(times: Numbers, counts: Numbers) -> Growth:
         raise InputError(
             f"column {when.name!r} repeats a time in "
             f"{name_rows(when.rows[when.values == repeated[0]])}. "
-            "A series has one count at each time; pick one series with --where, or split them with "
-            "--by"
+            "A series has one count at each time; pick one with --where, or split them with --by"
         )
     many.refuse(
         many.values == 0,

@@ -143,7 +143,7 @@ class _LifeCycle:
         }
         s = {"value": self.s, "range": [0.0, max(0.95, self.s)], "domain": "[0, 1)"}
         top = {
-            "name": f"Fitted {name} recruitment",
+            "name": f"{name.title()} recruitment",
             "source": f"fitted to {source}",
             "about": "Each adult makes z settlers, the fitted curve R gives their recruits, and a "
             "share s of adults lives on. The data do not give z and s: set them for your species.",
@@ -191,7 +191,7 @@ def _from_census(fit: CensusFit, name: str | None, source: str) -> Population:
     parameters = {
         key: fitted_parameter(key, found) for key, found in chosen.parameters.items() if key != "N0"
     }
-    top: dict[str, Any] = {"name": f"Fitted {chosen.name} growth", "source": f"fitted to {source}"}
+    top: dict[str, Any] = {"name": f"{chosen.name.title()} growth", "source": f"fitted to {source}"}
     if chosen is fit.curve:
         equation = "r*N*(1 - N/K)" if "K" in parameters else "r*N"
         top |= {"time": "continuous", "until": float(np.ptp(fit.growth.times.values))}

@@ -64,12 +64,11 @@ def census_report(fit: CensusFit, population: Population | None = None, unit: st
     tables = [
         parts.ranking_table(fit.models, fit.criterion, "Models of growth, ln(N'/N) in unit time"),
         parts.estimates_table(fit.models),
-        *(
-            parts.estimates_table(curve, f"Through the counts, not ranked: {c.formula}")
-            for c in curve
-        ),
         _forecast_table(fit),
     ]
+    if fit.curve and (_has_ceiling(fit.curve) or population.name == fit.curve.name):
+        title = f"Through the counts, not ranked: {fit.curve.formula}"
+        tables.insert(2, parts.estimates_table(curve, title))
     if len(growth.rates) <= MOST_INTERVALS_SHOWN:
         texts = {end: [f"{time:.7g}" for time in intervals[end]] for end in ("from", "to")}
         tables.append(Table({**intervals, **texts}, "Growth in each interval"))
@@ -91,6 +90,15 @@ def census_report(fit: CensusFit, population: Population | None = None, unit: st
         ],
         warnings=_warnings(fit),
     )
+
+
+def _has_ceiling(curve: FittedModel) -> bool:
+    return "K" in curve.parameters and curve.parameters["K"].identified
+
+
+def _good_curve(fit: CensusFit) -> FittedModel | None:
+    good = fit.curve and "K" in fit.curve.parameters and fit.curve.r_squared >= GOOD_CURVE
+    return fit.curve if good else None
 
 
 def _forecast_data(forecast: Forecast) -> dict[str, Any]:
@@ -164,7 +172,12 @@ def _growth_sentences(fit: CensusFit, unit: str) -> list[str]:
 
 
 def _model_sentences(fit: CensusFit, shown: FittedModel, population: Population) -> list[str]:
+    counts = fit.growth.counts.values
     said = [parts.ranking_sentence(fit.models, fit.criterion)] if fit.models[1:] else []
+    if fit.best.name != "exponential" and not (fit.test and fit.test.rejects):
+        said.append(
+            "Rankings and intervals overstate density dependence in a series; go by the test."
+        )
     capacity = {**shown.parameters, **shown.derived}.get("K")
     if capacity is None or np.isnan(capacity.estimate):
         said.append(f"The {proper(shown.name)} model gives no carrying capacity.")
@@ -172,27 +185,22 @@ def _model_sentences(fit: CensusFit, shown: FittedModel, population: Population)
         floor = f"; if there is one, it is above {number(capacity.low)}" if capacity.low > 0 else ""
         said.append(f"No carrying capacity is identified{floor}.")
     else:
-        beyond = (
-            ", beyond any count so far"
-            if capacity.estimate > fit.growth.counts.values.max()
-            else ""
-        )
+        beyond = ", beyond any count so far" * bool(capacity.estimate > counts.max())
         said.append(
             f"The {proper(shown.name)} carrying capacity is {with_interval(capacity)}{beyond}."
         )
-    if "threshold" in shown.derived:
-        said.append(f"Below {with_interval(shown.derived['threshold'])} the population declines.")
+    if threshold := shown.derived.get("threshold"):
+        under = ", below any count so far" * bool(threshold.estimate < counts.min())
+        said.append(f"The Allee threshold is {with_interval(threshold)}{under}.")
     said += parts.unidentified_sentences(shown)
     if not np.isnan(population.equilibrium.estimate):
         stability = parts.population_sentences(population, f"The {proper(population.name)} model")
         # An equilibrium that the data cannot place is not worth a number.
         said += stability if capacity is None or capacity.identified else stability[1:]
-        if population.chances and not (fit.test and fit.test.rejects):
-            said.append(
-                "Rankings and intervals overstate density dependence in a series; go by the test."
-            )
-    if fit.curve and "K" in fit.curve.parameters and fit.curve.r_squared >= GOOD_CURVE:
-        found = fit.curve.parameters
+    if fit.curve and not _has_ceiling(fit.curve):
+        said.append("A logistic curve through the counts finds no ceiling.")
+    elif curve := _good_curve(fit):
+        found = curve.parameters
         said.append(
             f"A logistic curve through the counts has K = {with_interval(found['K'])} and r = "
             f"{with_interval(found['r'])}."
@@ -225,9 +233,9 @@ def _counts_chart(fit: CensusFit) -> Chart:
         Band(forecast.times, forecast.low, forecast.high, "95% bounds", 1),
         Line(forecast.times, forecast.centre, f"forecast, {forecast.method}", 1),
     ]
-    if fit.curve and "K" in fit.curve.parameters and fit.curve.r_squared >= GOOD_CURVE:
+    if curve := _good_curve(fit):
         grid = np.linspace(times.values[0], times.values[-1], parts.CURVE_POINTS)
-        layers.append(Line(grid, fit.curve.curve(grid), "logistic curve", 0))
+        layers.append(Line(grid, curve.curve(grid), "logistic curve", 0))
     else:
         layers.append(Line(times.values, counts.values, color="muted"))
     layers.append(parts.scatter(times.values, counts.values))

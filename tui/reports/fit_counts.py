@@ -80,8 +80,7 @@ def counts_report(fit: CountFit) -> Report:
     warnings = []
     if len(fit.counts) < FEWEST_PER_GROUP * max(1, len(fit.groups)):
         warnings.append(
-            f"With fewer than {FEWEST_PER_GROUP} counts for each mean, k tends to come out too "
-            "high."
+            f"With fewer than {FEWEST_PER_GROUP} counts for each mean, k tends to be too high."
         )
     return Report(
         "Clumping", parts.table_of(rows), data, (table,), (chart,), _sentences(fit), warnings
@@ -135,7 +134,7 @@ def with_applied(report: Report, fit: CountFit, model: Model) -> Report:
             rows.append({"at": label, "k": k, "regime": str(found.regime), **where})
     regime = next(row["regime"] for row in rows if row["at"] == "estimate")
     others = dict.fromkeys(str(row["regime"]) for row in rows if row["regime"] != regime)
-    ends = f"but {parts.listed(others)} at an end" if others else "as it is at the ends"
+    ends = f"but {parts.listed(others)} at an end" if others else "as it is at both ends"
     note = f"k = {number(fit.k.estimate)} was fitted to counts of {fit.name}."
     return replace(
         report,

@@ -161,10 +161,8 @@ def _verdict(fit: CrypticFit) -> str:
         kind = "no" if whole.beta.estimate == 0 else "inverse"
         return (
             f"With the quality of sites allowed for, there is {kind} density dependence, so none "
-            "was "
-            f"hidden: beta is {with_interval(whole.beta)}, against {number(pooled.beta.estimate)} "
-            "for "
-            "one curve through all events."
+            f"was hidden: beta is {with_interval(whole.beta)}, against "
+            f"{number(pooled.beta.estimate)} for one curve through all events."
         )
     hidden = fit.hidden(pooled)
     numbers = (
@@ -199,10 +197,8 @@ def _details(fit: CrypticFit) -> list[str]:
         )
         said.append(
             f"{lead}: its correlation with quality (low {fit.varying}) is {test.statistic:.2f}, "
-            f"{p_value(test)}. "
-            f"With no such link, one curve would give a beta of {number(fit.unlinked_beta)}; its "
-            "gap "
-            "from the mean comes of averaging over unequal sites."
+            f"{p_value(test)}. With no such link, one curve would give a beta of "
+            f"{number(fit.unlinked_beta)}, since unequal sites alone hide some."
         )
     if fit.components:
         *named, rest = fit.components
@@ -225,16 +221,16 @@ def _warnings(fit: CrypticFit) -> list[str]:
         other = fit.designs[fit.best.name].curve
         said.append(
             f"A {proper(other)} model ranks first, by {model.delta:.1f} in AIC. Its beta means "
-            "something "
-            "else, so the three estimates keep to one curve; see them on that one with --curve "
-            f"{other}."
+            "something else, so the three estimates keep to one curve; see them on that one with "
+            f"--curve {other}."
         )
+    if not fit.resampled:
+        said.append("Without a bootstrap the intervals are the paper's symmetric ones: too narrow.")
     worst = np.sort(fit.beta)[::-1][: max(1, len(fit.beta) // 20)]
     if fit.beta.min() > 0 and worst.sum() > FRAGILE_SHARE * fit.beta.sum():
         said.append(
             f"The mean of beta rests on {len(worst)} events at the poorest sites, near the pole of "
-            "the "
-            f"hyperbola; the median is {number(float(np.median(fit.beta)))}."
+            f"the hyperbola; the median is {number(float(np.median(fit.beta)))}."
         )
     if fit.varying and fit.factors and not fit.components:
         said.append(

@@ -99,8 +99,8 @@ def survey_report(survey: Survey) -> Report:
         ),
         sentences=(
             f"{len(density):,} simulated events, {np.sum(density == 0):,} with no settlers. The "
-            "true "
-            f"mean beta is {parts.number(truth['mean_beta'])}. Save them with --out survey.csv.",
+            f"true mean beta is {parts.number(truth['mean_beta'])}.",
+            "Save them with --out survey.csv, or fit them with: densdep fit cryptic simulated",
         ),
         provenance={
             "simulated": True,
@@ -128,10 +128,10 @@ def describe_column(table: FieldTable, name: str) -> dict[str, Any]:
                 f", ... ({len(labels):,})" if labels[3:] else ""
             )
         else:
-            values = filled.times(name).values
+            values = filled.times(name).values if kind == "dates" else filled.numbers(name)
             ends = [int(values.argmin()), int(values.argmax())]
             holds = " to ".join(
-                filled.cells[name][end] if kind == "dates" else f"{values[end]:.6g}" for end in ends
+                filled.cells[name][end] if kind == "dates" else f"{values[end]:.8g}" for end in ends
             )
     except InputError as error:
         holds = str(error)
@@ -154,7 +154,7 @@ def preview_report(table: FieldTable) -> Report:
         title="Preview",
         rows=columns,
         data={"columns": columns},
-        tables=(columns, Table(head, f"The first rows{more}, as written")),
+        tables=(columns, Table(head, f"The first rows{more}")),
         sentences=(f"{len(table):,} rows of {len(table.names)} columns{form}.",),
     )
     return with_source(report, table)

@@ -270,11 +270,11 @@ def population_sentences(population: Population, subject: str) -> list[str]:
     if not population.chances or not (population.probability_stable or population.averaged > 0):
         return [said]
     chance = (
-        f"The probability of a stable equilibrium is {percent(population.probability_stable)} in "
-        f"{population.replicates:,} bootstrap fits"
+        "If this model holds, the probability of a stable equilibrium is "
+        f"{percent(population.probability_stable)} ({population.replicates:,} bootstrap fits)"
     )
     if abs(population.averaged - population.probability_stable) >= 0.01:
-        chance += f" of this model, and {percent(population.averaged)} over all models by weight"
+        chance += f"; over all models, by weight, it is {percent(population.averaged)}"
     return [said, chance + "."]
 
 

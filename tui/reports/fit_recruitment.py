@@ -98,7 +98,8 @@ def _verdict(fit: RecruitmentFit) -> list[str]:
     )
     if fit.test.rejects:
         kind = "Density dependence" if last < first else "Inverse density dependence"
-        return [f"{kind} ({p_value(fit.test)}): {change}."]
+        few = "The rows are too few for the ranking to favour a curve, so take that as a hint."
+        return [f"{kind} ({p_value(fit.test)}): {change}.", *[few] * (fit.best.name == "linear")]
     return [
         f"No clear density dependence ({p_value(fit.test)}): recruits may be in proportion to "
         f"settlers. The {proper(bent.name)} b is {with_interval(bent.parameters['b'])}."
@@ -148,8 +149,8 @@ def _warnings(fit: RecruitmentFit) -> list[str]:
         if chi_square_probability(pearson, best.optimum.freedom) < MISFIT_P:
             said.append(
                 f"The scatter is {pearson / best.optimum.freedom:.3g} times the variance of "
-                f"{best.errors} "
-                "errors, so intervals and P are too small. Try --errors negative-binomial."
+                f"{best.errors} errors, so intervals and P are too small. "
+                "Try --errors negative-binomial."
             )
     elif best.errors == "normal" and _spread_grows(best):
         counts = np.all(cohorts.recruits.values % 1 == 0)

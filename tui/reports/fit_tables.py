@@ -208,11 +208,9 @@ def census(
         report = census_report(
             found, fitted_population(found, model, source=table.source), times.unit
         )
-        if times.origin is not None and times.unit == "days":
-            report = replace(
-                report,
-                sentences=[*report.sentences, f"Time is in days since {times.origin:%Y-%m-%d}."],
-            )
+        if times.origin is not None:
+            said = f"Times are dates from {times.origin:%Y-%m-%d} on, reckoned in {times.unit}."
+            report = replace(report, sentences=[*report.sentences, said])
         return report, ()
 
     report, lost = by_group(table, by, fit, progress, pooled=False)

@@ -27,6 +27,10 @@ CLOCK = re.compile(
 )
 FIELDS = re.compile(r"(\w{1,9})[-/., ]+(\w{1,9})(?:[-/., ]+(\w{1,9}))?\.?")
 SEASON = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
+COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)?")
+# A spreadsheet's day numbers, from 1927 to 2091. Only a column's name tells them from counts.
+SERIAL_NAME = re.compile(r"date|datum|fecha", re.I)
+SERIAL_DAYS, SERIAL_ORIGIN = (10_000, 70_000), datetime(1899, 12, 30)
 # A year of two digits from here up is in the 1900s, as spreadsheets read it.
 CENTURY_PIVOT = 50
 UNITS = ("years", "days")
@@ -77,6 +81,14 @@ def season_start(cell: str) -> int | None:
     return None
 
 
+def coded_date(number: float, column: str) -> datetime | None:
+    """A date that was saved as a number: 20240131, 202401, or a spreadsheet's 45322."""
+    if SERIAL_NAME.search(column) and SERIAL_DAYS[0] < number < SERIAL_DAYS[1]:
+        return SERIAL_ORIGIN + timedelta(days=number)
+    match = COMPACT.fullmatch(f"{number:.15g}")
+    return parse_date("-".join(filter(None, match.groups())), "ymd") if match else None
+
+
 def is_date(cell: str) -> bool:
     return bool(parse_date(cell, "dmy") or parse_date(cell, "mdy") or season_start(cell))
 
@@ -91,12 +103,13 @@ class Times(Column):
 
     def read(self, text: str) -> float:
         """Place one more time, a number or a date, on the same scale."""
-        if (number := parse_number(text)) is not None:
-            return number
-        date = parse_date(text, self.order)
-        if date is None or self.origin is None:
+        number = parse_number(text)
+        date = parse_date(text, self.order) if number is None else coded_date(number, self.name)
+        if date is not None and self.origin is not None:
+            return float(date_numbers([date], self.unit, self.origin)[0])
+        if number is None:
             raise InputError(f"{text!r} is not a time like those of column {self.name!r}")
-        return float(date_numbers([date], self.unit, self.origin)[0])
+        return number
 
 
 def choose_unit(dates: Sequence[datetime], unit: str | None) -> str:

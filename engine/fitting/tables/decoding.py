@@ -15,6 +15,8 @@ MARKS = (
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5"]
 SAMPLE_BYTES = 1 << 16
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# As left by `grep --color` and the like, earlier in a pipe.
+COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 # Western European text has accents one or two at a time; other scripts have whole words of them.
 OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
 
@@ -56,7 +58,7 @@ def _checked(text: str) -> str:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("it is neither text nor an xlsx workbook; save it as CSV or xlsx")
-    return text.replace("\ufeff", "")
+    return COLOUR_CODE.sub("", text.replace("\ufeff", ""))
 
 
 def _as_windows(match: re.Match[str]) -> str:

@@ -185,7 +185,7 @@ def arrange(rows: Sequence[Row], header_row: int | None) -> Layout:
     )
     names = _distinct([named.get(p) or f"column {order}" for order, p in enumerate(places, 1)])
     aliases = {
-        _clean(row.cells[place]): name
+        clean_name(row.cells[place]): name
         for row in heads[1:]
         for place, name in zip(places, names, strict=True)
         if place < len(row.cells) and row.cells.count(row.cells[place]) == 1 and row.cells[place]
@@ -252,14 +252,14 @@ def _refuse_overflow(body: Sequence[Row], header: Row) -> None:
             )
 
 
-def _clean(name: str) -> str:
+def clean_name(name: str) -> str:
     name = " ".join(unicodedata.normalize("NFC", name).split())
     return "".join(sign for sign in name if sign.isprintable())
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:
     """Number each use of a repeated name, so that the bare name never picks one silently."""
-    cleaned = [_clean(name) for name in names]
+    cleaned = [clean_name(name) for name in names]
     places = defaultdict(list)
     for place, name in enumerate(cleaned):
         places[name].append(place)

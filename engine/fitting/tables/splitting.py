@@ -24,11 +24,14 @@ ONE_COLUMN = ""
 CANDIDATES = ("\t", ";", "|", ",", WIDE_SPACES, SPACES, ONE_COLUMN)
 WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 WIDE_GAP = re.compile(r"[ \t]{2,}|\t")
+# Text copied from a web page is spaced with these. Before three digits, one groups thousands.
+HARD_SPACE = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3})")
 DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.I)
 
 
 def split_text(text: str, separator: str | None, header_row: int | None) -> tuple[list[Row], str]:
     """Give the rows, and the separator that was used."""
+    text = HARD_SPACE.sub(" ", text) if "\xa0" in text else text
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if declared := DECLARED.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from engine.arrays import Floats, Ints, Mask
 from engine.errors import InputError, unknown_name
 from engine.fitting.columns import Column, LeftOut, name_rows
 from engine.fitting.tables import dates
-from engine.fitting.tables.layout import SAMPLE_ROWS
+from engine.fitting.tables.layout import SAMPLE_ROWS, clean_name
 from engine.fitting.tables.numbers import (
     decimal_marks,
     has_two_readings,
@@ -147,7 +147,7 @@ class FieldTable:
         cells = self.cells[self.find(name)]
         first: dict[str | float, str] = {}
         spelling = {
-            cell: first.setdefault(_label_key(cell), unicodedata.normalize("NFC", cell))
+            cell: first.setdefault(_label_key(cell), clean_name(cell))
             for cell in dict.fromkeys(cells)
         }
         return [spelling[cell] for cell in cells]
@@ -157,15 +157,19 @@ class FieldTable:
         name = self.find(name)
         cells = self.cells[name]
         if not self.is_dated(name) or not len(self):
-            return dates.Times(name, self.numbers(name), self.rows, unit or "")
-        seasons = [dates.season_start(cell) for cell in cells]
-        if all(seasons):
+            numbers, order = self.numbers(name), self.options.dates or "dmy"
+            coded = (dates.coded_date(number, name) for number in numbers)
+            found = list(filter(None, takewhile(bool, coded)))
+            if not 0 < len(found) == len(self):
+                return dates.Times(name, numbers, self.rows, unit or "")
+        elif all(seasons := [dates.season_start(cell) for cell in cells]):
             return dates.Times(name, np.array(seasons, dtype=float), self.rows, "years")
-        order = self._date_order(name)
-        parsed = {cell: dates.parse_date(cell, order) for cell in set(cells)}
-        wrong = {cell for cell, date in parsed.items() if date is None}
-        self._refuse(name, wrong, "a date", "write it as 2024-01-31, or give --dates")
-        found = [date for cell in cells if (date := parsed[cell])]
+        else:
+            order = self._date_order(name)
+            parsed = {cell: dates.parse_date(cell, order) for cell in set(cells)}
+            wrong = {cell for cell, date in parsed.items() if date is None}
+            self._refuse(name, wrong, "a date", "write it as 2024-01-31, or give --dates")
+            found = [date for cell in cells if (date := parsed[cell])]
         unit, origin = dates.choose_unit(found, unit), min(found)
         values = dates.date_numbers(found, unit, origin)
         return dates.Times(name, values, self.rows, unit, origin, order)

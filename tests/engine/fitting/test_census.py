@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import stats
 
 from engine import InputError, fit_census
@@ -33,11 +32,11 @@ def series(name, random, length=30, noise=0.02):
 def test_the_muskox_figures():
     fit = fit_census(*muskox_censuses(), until=2010, bootstrap=50)
     growth, plain = fit.growth, fit.forecasts[0]
-    assert (growth.mean.estimate, growth.sd) == approx((0.130612, 0.049521), abs=1e-6)
-    assert (growth.mean.low, growth.mean.high) == approx((0.10866, 0.15257), abs=1e-5)
-    assert growth.time_weighted.estimate == approx(0.100916, abs=1e-6)
+    assert (growth.mean.estimate, growth.sd) == pytest.approx((0.130612, 0.049521), abs=1e-6)
+    assert (growth.mean.low, growth.mean.high) == pytest.approx((0.10866, 0.15257), abs=1e-5)
+    assert growth.time_weighted.estimate == pytest.approx(0.100916, abs=1e-6)
     ends = plain.centre[-1], plain.low[-1], plain.high[-1]
-    assert ends == approx((200_465, 76_292, 526_745), abs=1)
+    assert ends == pytest.approx((200_465, 76_292, 526_745), abs=1)
     assert fit.used.all()
     assert not fit.test.rejects
 
@@ -49,7 +48,7 @@ def test_each_model_is_supported_and_recovered(name):
     assert best.delta < 2
     for key, value in RATES[name][0].items():
         found = best.parameters[key]
-        assert found.estimate == approx(value, abs=3.5 * found.se)
+        assert found.estimate == pytest.approx(value, abs=3.5 * found.se)
         assert found.se < value / 5
 
 
@@ -58,7 +57,7 @@ def test_the_allee_threshold_and_capacity_are_where_growth_is_zero():
     low, high = best.derived["threshold"], best.derived["K"]
     assert low.low < low.estimate < low.high < high.low
     for level in (low, high):
-        assert RATES["allee"][1](level.estimate, **best.values) == approx(0, abs=1e-9)
+        assert RATES["allee"][1](level.estimate, **best.values) == pytest.approx(0, abs=1e-9)
 
 
 def test_uneven_intervals_are_the_regression_of_dennis_munholland_and_scott():
@@ -67,8 +66,8 @@ def test_uneven_intervals_are_the_regression_of_dennis_munholland_and_scott():
     slope, squares = np.linalg.lstsq(roots[:, None], np.diff(np.log(counts)) / roots)[:2]
     fit = fit_census(times[::-1], counts[::-1], bootstrap=0)
     r = next(model for model in fit.models if model.name == "exponential").parameters["r"]
-    assert fit.growth.variance == approx(squares[0] / 21)
-    assert (r.estimate, r.se) == approx((slope[0], np.sqrt(squares[0] / 21 / 30)))
+    assert fit.growth.variance == pytest.approx(squares[0] / 21)
+    assert (r.estimate, r.se) == pytest.approx((slope[0], np.sqrt(squares[0] / 21 / 30)))
 
 
 def test_the_test_the_intervals_and_the_forecast_hold_their_rates():
@@ -102,13 +101,13 @@ def test_a_long_gap_in_a_regulated_series_is_left_out_of_the_models_only():
     kept = (times < 12) | (times > 19)
     fit = fit_census(times[kept], counts[kept], bootstrap=0)
     assert list(np.flatnonzero(~fit.used)) == [11]
-    assert fit.growth.time_weighted.estimate == approx(np.log(counts[-1] / counts[0]) / 29)
+    assert fit.growth.time_weighted.estimate == pytest.approx(np.log(counts[-1] / counts[0]) / 29)
 
 
 def test_the_logistic_curve_is_recovered_exactly():
     times = np.arange(1990.0, 2005)
     curve = fit_census(times, 80 / (1 + 15 * np.exp(-0.6 * (times - 1990))), bootstrap=0).curve
-    assert curve.values == approx({"K": 80, "r": 0.6, "N0": 5}, rel=1e-6)
+    assert curve.values == pytest.approx({"K": 80, "r": 0.6, "N0": 5}, rel=1e-6)
 
 
 def test_a_short_series_gives_growth_alone():

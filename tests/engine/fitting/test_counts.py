@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import optimize, special, stats
 
 from engine import InputError, fit_counts
@@ -23,18 +22,20 @@ def test_k_solves_the_likelihood_equation_and_its_interval_is_the_profile():
         0.01,
         100,
     )
-    assert fit.k.estimate == approx(k, rel=1e-6)
+    assert fit.k.estimate == pytest.approx(k, rel=1e-6)
     for end in (fit.k.low, fit.k.high):
         fall = likelihood(counts, k, mean) - likelihood(counts, end, mean)
-        assert 2 * fall == approx(stats.chi2.ppf(0.95, 1))
+        assert 2 * fall == pytest.approx(stats.chi2.ppf(0.95, 1))
     expected = 120 * stats.nbinom.pmf([0, 1], k, k / (k + mean))
-    assert fit.expected(np.arange(3.0), k) == approx([*expected, 120 - expected.sum()])
+    assert fit.expected(np.arange(3.0), k) == pytest.approx([*expected, 120 - expected.sum()])
 
 
 @pytest.mark.parametrize("k", [1e-3, 2, 999, 1001, 1e5])
 def test_probabilities_agree_with_scipy(k):
     counts = np.array([0.0, 1, 7, 300])
-    assert log_probability(counts, 6.0, k) == approx(stats.nbinom.logpmf(counts, k, k / (k + 6)))
+    assert log_probability(counts, 6.0, k) == pytest.approx(
+        stats.nbinom.logpmf(counts, k, k / (k + 6))
+    )
 
 
 @pytest.mark.parametrize("counts", [[3, 4, 3, 5, 4, 4, 3, 2], [2] * 6, [0, 0, 0, 1]])

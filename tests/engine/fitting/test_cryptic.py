@@ -2,7 +2,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import optimize
 
 import engine
@@ -72,7 +71,9 @@ def test_each_formula_gives_its_fit_with_no_pole_or_negative_alpha_in_the_data(f
         assert np.all(alpha >= -1e-12)
         # Where a linear alpha comes down to zero, at an end of E, the paper's formula is 0/0.
         defined = (alpha > 1e-12) | np.full(len(e), design.alpha != "linear")
-        assert found[defined] == approx(model.fitted[defined], rel=1e-6, abs=1e-9), model.name
+        assert found[defined] == pytest.approx(model.fitted[defined], rel=1e-6, abs=1e-9), (
+            model.name
+        )
         for rate in ("alpha", "beta"):
             if getattr(design, rate) == "hyperbolic":
                 assert np.all(1 + p[f"{rate}E"] * e > 0)
@@ -87,14 +88,14 @@ def test_the_papers_model_and_its_refit_without_zeros_agree_with_scipy(fit):
     for model, rows in ((fit.best, x[0] >= 0), (fit.without_zeros, x[0] > 0)):
         values, covariance = optimize.curve_fit(curve, x[:, rows], y[rows], [0.03, 0.2])
         found = model.parameters.values()
-        assert [each.estimate for each in found] == approx(values, rel=1e-4)
-        assert [each.se for each in found] == approx(np.sqrt(np.diag(covariance)), rel=1e-3)
-        assert model.r_squared == approx(
+        assert [each.estimate for each in found] == pytest.approx(values, rel=1e-4)
+        assert [each.se for each in found] == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
+        assert model.r_squared == pytest.approx(
             1 - np.mean((y[rows] - curve(x[:, rows], *values)) ** 2) / y[rows].var()
         )
     beta = values[0] / (1 + values[1] * x[1])
-    assert fit.heterogeneous.beta.estimate == approx(beta.mean(), rel=1e-4)
-    assert fit.correlation.statistic == approx(np.corrcoef(x[0], -beta)[0, 1], rel=1e-4)
+    assert fit.heterogeneous.beta.estimate == pytest.approx(beta.mean(), rel=1e-4)
+    assert fit.correlation.statistic == pytest.approx(np.corrcoef(x[0], -beta)[0, 1], rel=1e-4)
 
 
 def test_the_pooled_and_aggregated_estimates_agree_with_scipy(fit):
@@ -105,7 +106,7 @@ def test_the_pooled_and_aggregated_estimates_agree_with_scipy(fit):
     groups = events[:, np.argsort(fit.environment.scores)].reshape(2, 24, 20).mean(axis=2)
     for approach, data in ((fit.pooled, events), (fit.aggregated, groups)):
         rates = optimize.curve_fit(curve, *data, [0.005, 0.01], xtol=1e-12, ftol=1e-12)[0]
-        assert (approach.alpha.estimate, approach.beta.estimate) == approx(rates, rel=1e-3)
+        assert (approach.alpha.estimate, approach.beta.estimate) == pytest.approx(rates, rel=1e-3)
         assert approach.beta.low < rates[1] < approach.beta.high
 
 
@@ -115,9 +116,9 @@ def test_e_is_the_first_principal_component_of_the_transformed_habitat(survey, f
     )
     variances = np.linalg.eigvalsh(np.corrcoef(columns))[::-1]
     e = fit.environment.scores
-    assert fit.environment.shares == approx(variances / 5)
-    assert e.var(ddof=1) == approx(variances[0])
-    assert fit.environment.loadings == approx([np.corrcoef(e, x)[0, 1] for x in columns])
+    assert fit.environment.shares == pytest.approx(variances / 5)
+    assert e.var(ddof=1) == pytest.approx(variances[0])
+    assert fit.environment.loadings == pytest.approx([np.corrcoef(e, x)[0, 1] for x in columns])
     assert np.corrcoef(e, survey.e)[0, 1] > 0.95
 
 
@@ -127,8 +128,8 @@ def test_the_truth_is_recovered_and_the_bias_appears_and_reverses():
         survey = simulate_survey(link, events=1500, seed=1)
         fit = fitted(survey)
         found = fit.heterogeneous.model.values
-        assert (found["beta0"], found["betaE"]) == approx((0.0341, 0.3148), rel=0.12)
-        assert fit.heterogeneous.beta.estimate == approx(survey.beta.mean(), rel=0.2)
+        assert (found["beta0"], found["betaE"]) == pytest.approx((0.0341, 0.3148), rel=0.12)
+        assert fit.heterogeneous.beta.estimate == pytest.approx(survey.beta.mean(), rel=0.2)
         assert np.sign(round(fit.correlation.statistic * 4)) == sign
         ratios[link] = np.array([a.beta.estimate for a in fit.approaches[1:]]) / survey.beta.mean()
     assert ratios["positive"][1] < ratios["positive"][0] < 0.4
@@ -142,7 +143,7 @@ def test_balanced_variance_components_are_those_of_the_analysis_of_variance():
     rest = np.sum((y - y.mean(0) - y.mean(1)[:, None] + y.mean()) ** 2) / 21
     expected = [y.mean(1).var(ddof=1) - rest / 4, y.mean(0).var(ddof=1) - rest / 8, rest]
     found = variance_components(y.ravel(), {"site": site, "pulse": pulse})
-    assert [each.variance for each in found] == approx(expected)
+    assert [each.variance for each in found] == pytest.approx(expected)
     assert variance_components(y.ravel(), {"site": site, "pulse": site}) == ()
 
 
@@ -160,7 +161,7 @@ def test_the_preset_dwindles_along_the_beverton_holt_curve():
     model = presets.load("sixbar-cohort").with_values({"E": -1, "alpha": 0.002})
     beta, kept = 0.0341 / (1 - 0.3148), np.exp(-0.002 * 90)
     end = engine.simulate(model, until=90).states["N"][-1]
-    assert end == approx(kept / (1 + beta * (1 - kept) / 0.002), rel=1e-7)
+    assert end == pytest.approx(kept / (1 + beta * (1 - kept) / 0.002), rel=1e-7)
 
 
 @pytest.mark.parametrize(

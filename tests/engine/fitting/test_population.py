@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import stats
 
 import presets
@@ -24,8 +23,8 @@ RECRUITS = 0.7 * SETTLERS * np.exp(np.random.default_rng(0).normal(-0.02 * SETTL
 
 def assert_solver_agrees(population):
     highest = find_equilibria(population.model).chosen
-    assert highest.state["N"] == approx(population.equilibrium.estimate, rel=1e-6)
-    assert highest.eigenvalue.real == approx(population.eigenvalue.estimate, abs=1e-5)
+    assert highest.state["N"] == pytest.approx(population.equilibrium.estimate, rel=1e-6)
+    assert highest.eigenvalue.real == pytest.approx(population.eigenvalue.estimate, abs=1e-5)
 
 
 @pytest.mark.parametrize("curve", ["beverton-holt", "ricker", "shepherd"])
@@ -33,7 +32,9 @@ def test_recruitment_with_a_life_cycle(curve):
     fit = fit_recruitment(SETTLERS, RECRUITS, curves=[curve])
     assert_solver_agrees(fitted_population(fit, fecundity=9, adult_survival=0.4, bootstrap=0))
     assumed = fitted_population(fit, bootstrap=0)
-    assert assumed.equilibrium.estimate * assumed.assumed["fecundity"] == approx(SETTLERS.mean())
+    assert assumed.equilibrium.estimate * assumed.assumed["fecundity"] == pytest.approx(
+        SETTLERS.mean()
+    )
 
 
 def test_each_model_of_a_census_taken_every_other_year():
@@ -43,10 +44,10 @@ def test_each_model_of_a_census_taken_every_other_year():
     fit = fit_census(2 * np.arange(25), counts, bootstrap=30)
     for name in ("ricker", "gompertz", "theta-logistic", "allee"):
         assert_solver_agrees(fitted_population(fit, name))
-    assert fitted_population(fit, "ricker").eigenvalue.estimate == approx(-0.2, abs=0.15)
+    assert fitted_population(fit, "ricker").eigenvalue.estimate == pytest.approx(-0.2, abs=0.15)
     assert fitted_population(fit, "exponential").chances["none"] == 1
     flow = find_equilibria(fitted_population(fit, "logistic-curve").model)
-    assert flow.chosen.state["N"] == approx(fit.curve.values["K"])
+    assert flow.chosen.state["N"] == pytest.approx(fit.curve.values["K"])
 
 
 def test_an_average_reef_of_a_cryptic_fit():
@@ -62,8 +63,8 @@ def test_the_probability_of_stability_is_students_t_where_that_is_exact():
     z = np.exp(2 - line.intercept - 0.8 * line.intercept_stderr)
     fit = fit_recruitment(SETTLERS, RECRUITS, errors="lognormal", curves=["ricker"])
     population = fitted_population(fit, fecundity=z, bootstrap=4000)
-    assert population.probability_stable == approx(stats.t.cdf(0.8, 23), abs=0.02)
-    assert population.chances["oscillating"] == approx(1 - population.probability_stable)
+    assert population.probability_stable == pytest.approx(stats.t.cdf(0.8, 23), abs=0.02)
+    assert population.chances["oscillating"] == pytest.approx(1 - population.probability_stable)
 
 
 def test_a_source_of_any_name_stays_text():

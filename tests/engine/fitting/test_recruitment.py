@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import optimize, stats
 
 from engine import InputError, fit_recruitment
@@ -40,13 +39,13 @@ def test_the_true_curve_is_chosen_and_agrees_with_scipy(curve):
     truth, mean = TRUTHS[curve]
     values, covariance = optimize.curve_fit(mean, settlers, recruits, list(truth.values()))
     assert best.name == curve
-    assert list(best.values.values()) == approx(values, rel=1e-5)
+    assert list(best.values.values()) == pytest.approx(values, rel=1e-5)
     errors = [found.se for found in best.parameters.values()]
-    assert errors == approx(np.sqrt(np.diag(covariance)), rel=1e-3)
+    assert errors == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
     residuals = recruits - mean(settlers, *values)
     k = len(truth) + 1
     aic = 2 * k - 2 * stats.norm.logpdf(residuals, scale=np.sqrt(np.mean(residuals**2))).sum()
-    assert (best.aic, best.aicc) == approx((aic, aic + 2 * k * (k + 1) / (80 - k - 1)))
+    assert (best.aic, best.aicc) == pytest.approx((aic, aic + 2 * k * (k + 1) / (80 - k - 1)))
 
 
 @pytest.mark.parametrize("errors", LIKELIHOODS)
@@ -60,8 +59,8 @@ def test_count_likelihoods_are_at_their_peak(errors):
 
     start = [0.5, 0.03, 3][: 2 + (errors == "negative-binomial")]
     peak = optimize.minimize(cost, np.log(start), method="Nelder-Mead", options={"xatol": 1e-6})
-    assert best.aic == approx(2 * peak.fun + 2 * len(start), abs=1e-6)
-    assert list(best.values.values()) == approx(np.exp(peak.x[:2]), rel=1e-4)
+    assert best.aic == pytest.approx(2 * peak.fun + 2 * len(start), abs=1e-6)
+    assert list(best.values.values()) == pytest.approx(np.exp(peak.x[:2]), rel=1e-4)
 
 
 def test_profile_intervals_of_a_lognormal_ricker_are_those_of_a_regression():
@@ -70,9 +69,11 @@ def test_profile_intervals_of_a_lognormal_ricker_are_those_of_a_regression():
     line = stats.linregress(settlers, np.log(recruits / settlers))
     sides = stats.t.ppf(0.975, 38) * np.array([-1, 1])
     a, b = fit.best.parameters.values()
-    assert (b.low, b.high) == approx(-line.slope + sides * line.stderr, rel=1e-4)
-    assert (a.low, a.high) == approx(np.exp(line.intercept + sides * line.intercept_stderr), 1e-4)
-    assert fit.test.p == approx(line.pvalue, rel=1e-6)
+    assert (b.low, b.high) == pytest.approx(-line.slope + sides * line.stderr, rel=1e-4)
+    assert (a.low, a.high) == pytest.approx(
+        np.exp(line.intercept + sides * line.intercept_stderr), 1e-4
+    )
+    assert fit.test.p == pytest.approx(line.pvalue, rel=1e-6)
 
 
 def test_a_curved_profile_ends_where_the_f_test_rejects():
@@ -85,7 +86,7 @@ def test_a_curved_profile_ends_where_the_f_test_rejects():
     b = best.parameters["b"]
     for end in (b.low, b.high):
         f = 10 * (squares(end) / squares(b.estimate) - 1)
-        assert f == approx(stats.f.ppf(0.95, 1, 10), rel=1e-3)
+        assert f == pytest.approx(stats.f.ppf(0.95, 1, 10), rel=1e-3)
     assert b.high - b.estimate > 1.2 * (b.estimate - b.low)
 
 
@@ -111,7 +112,9 @@ def test_alpha_and_beta_are_recovered_from_the_papers_equations(curve):
         "ricker": S * np.exp(-(alpha + beta * S) * t),
     }
     rates = fit_recruitment(S, recruits[curve], interval=t, curves=[curve]).best.derived
-    assert (rates["alpha"].estimate, rates["beta"].estimate) == approx((alpha, beta), rel=1e-6)
+    assert (rates["alpha"].estimate, rates["beta"].estimate) == pytest.approx(
+        (alpha, beta), rel=1e-6
+    )
 
 
 def test_covariates_of_numbers_and_labels_match_a_linear_model():
@@ -127,7 +130,7 @@ def test_covariates_of_numbers_and_labels_match_a_linear_model():
     )
     design = np.column_stack([np.ones(40), -settlers, heat, side == "windward"])
     expected = np.linalg.lstsq(design, np.log(recruits / settlers))[0]
-    assert list(fit.best.values.values())[1:] == approx(expected[1:], rel=1e-5)
+    assert list(fit.best.values.values())[1:] == pytest.approx(expected[1:], rel=1e-5)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e12])
@@ -135,7 +138,7 @@ def test_the_unit_of_density_changes_nothing(unit):
     settlers, recruits = simulated()
     usual = fit_recruitment(settlers, recruits, curves=BH).best.parameters["b"]
     b = fit_recruitment(settlers * unit, recruits * unit, curves=BH).best.parameters["b"]
-    assert (b.estimate * unit, b.low * unit) == approx((usual.estimate, usual.low), rel=1e-4)
+    assert (b.estimate * unit, b.low * unit) == pytest.approx((usual.estimate, usual.low), rel=1e-4)
 
 
 def test_nearly_proportional_recruits_leave_the_ceiling_open():
@@ -145,7 +148,7 @@ def test_nearly_proportional_recruits_leave_the_ceiling_open():
     assert not fit.test.rejects
     assert models["beverton-holt"].derived["asymptote"].high == np.inf
     assert not models["shepherd"].parameters["d"].identified
-    assert sum(model.weight for model in fit.models) == approx(1)
+    assert sum(model.weight for model in fit.models) == pytest.approx(1)
 
 
 def test_recruits_that_fall_throughout_leave_the_slope_open():
@@ -154,7 +157,7 @@ def test_recruits_that_fall_throughout_leave_the_slope_open():
     assert fit.best.name in ("ricker", "shepherd")
     assert not flat.parameters["a"].identified
     assert np.isnan(flat.parameters["a"].se)
-    assert flat.derived["asymptote"].estimate == approx(13.5, rel=1e-3)
+    assert flat.derived["asymptote"].estimate == pytest.approx(13.5, rel=1e-3)
 
 
 def test_count_likelihoods_are_ranked_together_and_count_what_they_leave_out():

@@ -6,7 +6,6 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pytest import approx
 
 from engine import InputError, ReadOptions, read_table
 from engine.fitting.tables import reader
@@ -35,6 +34,8 @@ FORMS = {
     "aligned": ALIGNED,
     "aligned with a blank": ALIGNED.replace("NA", "  "),
     "ragged": CLEAN.replace(",", " ").replace("Baie", "  Baie\t"),
+    "from a web page": ALIGNED.replace(" ", "\xa0").replace("1234.5", "1\xa0234.5"),
+    "coloured": CLEAN.replace("Baie", "\x1b[01;31m\x1b[KBaie\x1b[m"),
     "case": f" Year , SITE ,Density (per m2)\n{BODY}",
     "title": f"Reef survey, 1990 to 1994\nExported 2024-01-05\n\n{CLEAN}",
     "units": f"{HEAD}\n(yr),,(n/m2)\n{BODY}",
@@ -69,7 +70,9 @@ def test_a_file_as_people_save_it_equals_the_clean_one(form):
     table = read(FORMS[form])
     assert list(table.numbers("year")) == [1990, 1991, 1992, 1993, 1994]
     assert table.labels("site") == ["Récif"] * 2 + ["Baie"] * 3
-    assert table.numbers("density") == approx([1.5, 12.25, np.nan, 1234.5, 0.125], nan_ok=True)
+    assert table.numbers("density") == pytest.approx(
+        [1.5, 12.25, np.nan, 1234.5, 0.125], nan_ok=True
+    )
 
 
 @given(
@@ -113,8 +116,8 @@ def test_a_workbook_opens_on_its_table_with_dates_as_dates():
     rows = [["when", "n"], [], *([datetime(2000 + y, 6, 1), 1.234 + y] for y in range(3))]
     data = workbook(Notes=[["Counted in 2000"]], Counts=rows, Other=[["a", "b"], *[[1, 2]] * 3])
     table = read(data)
-    assert table.numbers("n") == approx([1.234, 2.234, 3.234])
-    assert np.diff(table.times("when").values) == approx([1, 1])
+    assert table.numbers("n") == pytest.approx([1.234, 2.234, 3.234])
+    assert np.diff(table.times("when").values) == pytest.approx([1, 1])
     assert "--sheet: 'Other'" in table.notes[0]
     assert read(data, sheet="other").names == read(data, sheet="3").names == ("a", "b")
     with pytest.raises(InputError, match="not a sound xlsx"):
@@ -130,12 +133,16 @@ def test_a_workbook_opens_on_its_table_with_dates_as_dates():
         ("27 Feb 2024|1 March 2024|13-Mar-24", "days", [3, 12]),
         ("2024-01-01 06:00|2024-01-01 18:00|2024-01-02T18:00:00Z", "days", [0.5, 1]),
         ("01.06.1999|01.06.2000|01.06.2002", "years", [1, 2]),
+        ("20240227|20240301|20240313", "days", [3, 12]),
+        ("202311|202312|202401", "days", [30, 31]),
+        ("45349|45352|45364", "days", [3, 12]),
+        ("1990|1991|1993", "", [1, 2]),
         ("1998/99|1999/00|2001/02", "years", [1, 2]),
     ],
 )
 def test_dates_are_times(cells, unit, steps):
     times = read("date;n\n" + "".join(f"{cell};5\n" for cell in cells.split("|"))).times("date")
-    assert (times.unit, list(np.diff(times.values))) == (unit, approx(steps))
+    assert (times.unit, list(np.diff(times.values))) == (unit, pytest.approx(steps))
 
 
 @pytest.mark.parametrize(
@@ -151,7 +158,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(cells, flag, readings)
     with pytest.raises(InputError, match=f"{cells[0]}.* in column 't'.*--{flag}"):
         read(text).times("t")
     for choice, step in readings.items():
-        assert np.diff(read(text, **{flag: choice}).times("t").values) == approx([step])
+        assert np.diff(read(text, **{flag: choice}).times("t").values) == pytest.approx([step])
 
 
 @pytest.mark.parametrize(

@@ -46,17 +46,25 @@ EXAMPLES = {
 }
 
 
-def likely_column(table: FieldTable, role: str, taken: Sequence[str] = ()) -> str | None:
-    for name in table.names:
-        if name not in taken and re.search(LIKELY.get(role, "$^"), name, re.I):
-            return name
-    return None
+def likely_column(names: Sequence[str], role: str) -> str | None:
+    return next((name for name in names if re.search(LIKELY.get(role, "$^"), name, re.I)), None)
 
 
 def likely_fit(table: FieldTable) -> str:
-    if likely_column(table, "settlers") or likely_column(table, "recruits"):
+    if likely_column(table.names, "settlers") or likely_column(table.names, "recruits"):
         return "recruitment"
-    return "census" if likely_column(table, "time") else "counts"
+    return "census" if likely_column(table.names, "time") else "counts"
+
+
+def first_offer(table: FieldTable, role: str, free: Sequence[str]) -> str:
+    """Failing a telling name: settlers stand before recruits, and the rest after those chosen."""
+    values = [name for name in free if table.is_numeric(name) or table.is_dated(name)]
+    places = {name: place for place, name in enumerate(table.names)}
+    after = max((places[name] for name in places if name not in free), default=-1)
+    near = [name for name in values if places[name] > after]
+    if role == "settlers" and (recruits := likely_column(values, "recruits")):
+        near = values[: values.index(recruits)][::-1]
+    return likely_column(values, role) or next(iter([*near, *values]), "")
 
 
 class DataPanel(Panel):
@@ -64,7 +72,8 @@ class DataPanel(Panel):
         "Fit density dependence to your own data. Open a file with o, and press enter to choose a "
         "fit and its columns; s has the other settings. The charts are the fit, its residuals and "
         "the ranking of models, and t shows every estimate. m opens the fitted model in the "
-        "explorer."
+        "explorer, and w saves it. Where a message names a flag, s has a setting of that name; "
+        "flags about reading the file go in the setting called reading."
     )
     VIEWS = VIEWS
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -91,7 +100,11 @@ class DataPanel(Panel):
             for field in self.view.fields[1:]
             if self.texts[field.name] == field.default and field.name not in ("errors", *self._asks)
         }
-        return [chip for chip in super().chips() if chip.label not in unused]
+        chips = [chip for chip in super().chips() if chip.label not in unused]
+        # The sentence that says which rows they are may lie below the fold.
+        if lost := self.report and self.report.data.get("rows", {}).get("left_out"):
+            chips.append(Chip("rows left out", f"{lost:,}", "text", warns=True))
+        return chips
 
     @property
     def _asks(self) -> Sequence[str]:
@@ -144,14 +157,7 @@ class DataPanel(Panel):
             return partial(self._ask, table, fit, {**chosen, role: name})
 
         free = [name for name in table.names if name not in chosen.values()]
-        after = max(
-            (table.names.index(name) + 1 for name in set(table.names) - set(free)), default=0
-        )
-        usual = (
-            self.session.settings[self.panel_name].get(role)
-            or likely_column(table, role, list(chosen.values()))
-            or next(filter(table.is_numeric, [*table.names[after:], *free]), "")
-        )
+        usual = self.session.settings[self.panel_name].get(role) or first_offer(table, role, free)
         choices = [
             Choice(name, about) for name, about in first_values(table).items() if name in free
         ]
@@ -180,7 +186,7 @@ class DataPanel(Panel):
             self.notify(f"Saved {path}. Open it with: densdep explore {path}", markup=False)
 
         name = f"{Path(self.texts['file']).stem}-model.toml"
-        cast("Workbench", self.screen).files._ask_path(
+        cast("Workbench", self.screen).files.ask_path(
             "Save the model", name, "A model file, which every command can read.", write
         )
 
