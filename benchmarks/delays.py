@@ -61,8 +61,8 @@ class Collocation:
 def _triplefin_map() -> Row:
     model = presets.load("triplefin")
     axes = f"p_h=0.001:1:{SIDE}:log", f"S=10:1e6:{SIDE}:log"
-    cold, _ = timed(lambda: engine.run_sweep(model, *axes))
-    ours, sweep = timed(lambda: engine.run_sweep(model, *axes), repeats=3)
+    cold, _ = timed(lambda: engine.run_sweep(model, *axes, jobs=1))
+    ours, sweep = timed(lambda: engine.run_sweep(model, *axes, jobs=1), repeats=3)
 
     p_h, settlers = np.meshgrid(np.geomspace(1e-3, 1, SIDE), np.geomspace(10, 1e6, SIDE))
     states = np.stack([sweep.states[name] for name in model.start], axis=-1)
@@ -88,7 +88,7 @@ def _triplefin_map() -> Row:
         f"per cell, a {NODES}-node Chebyshev eigenproblem",
         peer,
         cold,
-        f"roots agree to {gap:.0e} up to S = 5e4; the peer is handed the equilibria",
+        f"roots agree to {gap:.0e} up to S = 5e4; one job; the peer is handed the equilibria",
     )
 
 
@@ -122,8 +122,8 @@ def _cold_run() -> float:
 
 def _mackey_glass() -> Row:
     model, integrate = presets.load("mackey-glass"), _jitcdde()
-    ours, run = timed(lambda: engine.simulate(model, 10_000, every=10), repeats=4)
-    peer, theirs = timed(lambda: integrate(run.t[1:]), repeats=3)
+    ours, run = timed(lambda: engine.simulate(model, 10_000, every=10), repeats=10)
+    peer, theirs = timed(lambda: integrate(run.t[1:]), repeats=10)
     exact = integrate([100], rtol=1e-13, atol=1e-14)[0]
     errors = abs(run.states["x"][10] - exact), abs(theirs[9] - exact)
     return Row(

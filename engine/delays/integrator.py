@@ -119,6 +119,8 @@ def _work(problem: Problem, times: Floats, kept: int) -> stepping.Work:
         cursor=np.zeros(taps, np.intp),
         reading=np.zeros(taps),
         past=np.zeros((taps, size)),
+        first_cursor=np.zeros(taps, np.intp),
+        first_reading=np.zeros(taps),
         constants=floats(problem.constants),
         jump_times=floats(problem.jump_times),
         jump_values=floats(problem.jump_values),

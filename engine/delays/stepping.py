@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.delays.tableau import ERROR, NODES, QUARTIC, STAGES
 from engine.model.compiled import jit_with
 
 # Nothing here allocates, and without reference counts the loop compiles and runs twice as fast.
@@ -31,24 +32,6 @@ for each earlier tap. It returns the tap's reading, or for tap -1 fills `rates`.
 
 RUNNING, FINISHED, STALLED, NEGATIVE_DELAY, EMPTIED, FORGOTTEN, OVERFLOWED = range(7)
 
-# fmt: off
-NODES = np.array([0, 1/5, 3/10, 4/5, 8/9, 1, 1])
-STAGES = np.array([
-    [0, 0, 0, 0, 0, 0],
-    [1/5, 0, 0, 0, 0, 0],
-    [3/40, 9/40, 0, 0, 0, 0],
-    [44/45, -56/15, 32/9, 0, 0, 0],
-    [19372/6561, -25360/2187, 64448/6561, -212/729, 0, 0],
-    [9017/3168, -355/33, 46732/5247, 49/176, -5103/18656, 0],
-    [35/384, 0, 500/1113, 125/192, -2187/6784, 11/84],
-])
-ERROR = np.array([71/57600, 0, -71/16695, 71/1920, -17253/339200, 22/525, -1/40])
-QUARTIC = np.array([
-    -12715105075/11282082432, 0, 87487479700/32700410799, -10690763975/1880347072,
-    701980252875/199316789632, -1453857185/822651844, 69997945/29380423,
-])
-# fmt: on
-
 SHORTEST_STEP = 1e-15
 """As a share of the time: a few roundings."""
 AHEAD = 1e-12
@@ -59,6 +42,8 @@ SETTLED = 0.05
 """The share of the error tolerance by which a repeated step may still move."""
 MOST_REPEATS = 8
 CROSSING_PROBES = 8
+MOST_SPANNED = 8
+"""A step reads across at most so many earlier ones, lest a brief event fall between its stages."""
 REACH = 30.0
 """A step is extrapolated by at most so many lengths: further out it is only rounding error."""
 
@@ -80,6 +65,9 @@ class Work(NamedTuple):
     reading: Floats
     past: Floats
     """For each tap: its clock, the piece and step it is in, its last reading, the states there."""
+    first_cursor: Ints
+    first_reading: Floats
+    """The same at the start of the present step."""
     constants: Floats
     jump_times: Floats
     jump_values: Floats
@@ -142,7 +130,7 @@ def _side(w: Work, tap: int) -> int:
     return 0
 
 
-@helper
+@inlined
 def _read_past(model: Any, w: Work) -> bool:
     """Fill `past` for the states in `trial`, and say whether any tap is outside its piece."""
     steps, now, ring, size = w.steps, w.counts[STEP], len(w.steps) - 1, len(w.y)
@@ -189,7 +177,7 @@ def _look(model: Any, w: Work, theta: float) -> bool:
     return _read_past(model, w)
 
 
-@helper
+@inlined
 def _attempt(model: Any, w: Work, h: float) -> float:
     """Store the interpolant of a step of length h, and give its error in tolerances."""
     y, k, steps, time = w.y, w.slopes, w.steps, len(w.y) - 1
@@ -286,7 +274,7 @@ def _turn(w: Work, jumps: bool, generations: int) -> None:
         counts[PIECES] += 1
 
 
-@helper
+@inlined
 def _begin(model: Any, w: Work, afresh: bool) -> None:
     """Open the next step at `trial`, with the last stage's slopes unless they are stale."""
     w.counts[STEP] += 1
@@ -299,6 +287,21 @@ def _begin(model: Any, w: Work, afresh: bool) -> None:
         _rates(model, w, 6)
     for state in range(len(w.y)):
         w.slopes[0, state] = w.slopes[6, state]
+    for tap in range(len(w.clock)):
+        w.first_cursor[tap], w.first_reading[tap] = w.cursor[tap], w.reading[tap]
+
+
+@inlined
+def _watchful(w: Work) -> float:
+    """The share of the step just tried in which no tap crosses too many earlier steps."""
+    share = 1.0
+    for tap in range(len(w.clock)):
+        first, reading = w.first_cursor[tap], w.first_reading[tap]
+        if abs(w.cursor[tap] - first) > MOST_SPANNED:
+            edge = first + (MOST_SPANNED if w.cursor[tap] > first else -MOST_SPANNED)
+            allowed = w.steps[edge & (len(w.steps) - 1), w.clock[tap], 0] - reading
+            share = min(share, 0.9, allowed / (w.reading[tap] - reading))
+    return share
 
 
 @inlined
@@ -338,6 +341,10 @@ def advance(model: Any, w: Work, generations: int, tries: int) -> int:
             w.length[0], w.length[2] = 2 * h, t
         if counts[LOST]:
             return FORGOTTEN
+        share = _watchful(w)
+        if share < 1 and error <= 1 and h > 2 * LOCATED * t:
+            w.length[0] = max(share * h, LOCATED * t)
+            continue
 
         jump = w.jump_times[counts[JUMP]] if counts[JUMP] < len(w.jump_times) else np.inf
         theta = max(min((jump - t) / h, 1.0), 0.0)

@@ -148,6 +148,26 @@ def test_delayed_births_keep_their_accuracy_when_rare(one_state):
     assert expected < -80
 
 
+SPIKE = """
+time = "continuous"
+[state]
+u = { start = -5, range = [-9, 9] }
+x = 1e-30
+y = 1
+[equations]
+u = "u < 5"
+x = "-5.4 * u * x"
+y = "delay(x, 60)"
+"""
+
+
+def test_a_brief_event_in_the_past_is_not_stepped_over():
+    """x is a narrow Gaussian. All is still by the time that y comes to add it up."""
+    area = 1e-30 * math.exp(2.7 * 25) * math.sqrt(math.pi / 2.7)
+    run = engine.simulate(engine.parse_model(SPIKE), 200)
+    assert run.states["y"][-1] == pytest.approx(1 + area, rel=1e-7)
+
+
 def test_a_delay_that_jumps(one_state):
     """The rate is set by the state at the last whole time, so each unit of time halves it."""
     assert last(one_state("-delay(x, t - floor(t)) / 2"), 20) == pytest.approx(0.5**20, rel=1e-5)
