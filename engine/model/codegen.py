@@ -5,6 +5,7 @@ from a model file reaches it.
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -55,6 +56,17 @@ def statements(outputs: Sequence[Node], given: Mapping[Node, str]) -> tuple[list
     return lines, [code[node] for node in outputs]
 
 
+def _freeing(lines: list[str]) -> list[str]:
+    """Drop each array after its last use, so that the next takes memory that is still in cache."""
+    seen: set[str] = set()
+    backwards = []
+    for line in reversed(lines):
+        last = sorted(set(re.findall(r"\bv\d+", line)) - seen)
+        seen.update(last)
+        backwards.append(f"{line}; del {', '.join(last)}" if last and backwards else line)
+    return backwards[::-1]
+
+
 def _averages(outputs: Sequence[Node]) -> list[Node]:
     return [node for node in walk(outputs) if node.op == "average"]
 
@@ -90,16 +102,19 @@ class Function:
 
     @cached_property
     def _for_arrays(self) -> Callable[..., tuple[Any, ...]]:
-        return self._define(NUMPY)
+        return self._define(NUMPY, frugal=True)
 
     @cached_property
     def _for_floats(self) -> Callable[..., tuple[float, ...]]:
         return self._define(SCALAR | {"average": lambda *args: float(_exact_average(*args))})
 
-    def _define(self, operations: Namespace) -> Callable[..., tuple[Any, ...]]:
+    def _define(
+        self, operations: Namespace, frugal: bool = False
+    ) -> Callable[..., tuple[Any, ...]]:
         given = {node: f"a{index}" for index, node in enumerate(self.inputs)}
         lines, results = statements(self.outputs, given)
         lines.append(f"return ({''.join(f'{each}, ' for each in results)})")
+        lines = _freeing(lines) if frugal else lines
         source = f"def function({', '.join(given.values())}):\n    " + "\n    ".join(lines)
         scope: dict[str, Any] = {"__builtins__": {}, "average": _exact_average}
         scope |= CONSTANTS | operations | {"rules": [_rule(n) for n in _averages(self.outputs)]}

@@ -43,16 +43,18 @@ class Formula:
         """Shape (outputs, *cells)."""
         inputs = [*x, *(np.asarray(values[name]) for name in self.parameters), np.float64(t)]
         result = self._compute(inputs)
-        zero = (x == 0).any(axis=0)
-        if zero.any() and (gaps := np.isnan(result).any(axis=0) & zero).any():
-            result = np.array(result)
-            picked = [np.broadcast_to(each, gaps.shape)[gaps] for each in inputs]
-            known = result[:, gaps]
-            result[:, gaps] = np.where(np.isnan(known), self._limit(picked, len(x)), known)
+        if x.all() or not (gaps := np.isnan(result).any(axis=0) & (x == 0).any(axis=0)).any():
+            return result
+        if gaps.all():
+            return np.where(np.isnan(result), self._limit(inputs, len(x)), result)
+        result = np.array(result)
+        picked = [np.broadcast_to(each, gaps.shape)[gaps] for each in inputs]
+        known = result[:, gaps]
+        result[:, gaps] = np.where(np.isnan(known), self._limit(picked, len(x)), known)
         return result
 
     def _compute(self, inputs: Sequence[Any]) -> Floats:
-        shape = np.broadcast_shapes(*(each.shape for each in inputs))
+        shape = np.broadcast_shapes(*{each.shape for each in inputs})
         outputs = self.function(*inputs)
         if len(outputs) == 1 and np.shape(outputs[0]) == shape:
             return np.asarray(outputs[0], dtype=float)[None]
@@ -117,6 +119,10 @@ class EquationSystem(System):
     def _outputs(self) -> Formula:
         return Formula([ex.without_delays(each) for each in self.reported.values()], self)
 
+    @cached_property
+    def _depends_on_time(self) -> bool:
+        return ex.TIME in ex.walk(self.equations)
+
     def evaluate(self, x: Floats, values: Values) -> Floats:
         return self._evaluate(x, values)
 
@@ -130,7 +136,7 @@ class EquationSystem(System):
         return dict(zip(self.reported, self._outputs(x, values, t), strict=True))
 
     def roots(self, values: Values, thorough: bool) -> Roots:
-        if ex.TIME in ex.walk(self.equations):
+        if self._depends_on_time:
             raise InputError("these equations depend on the time t, so they have no equilibria")
         return find_roots(self, values, thorough)
 

@@ -38,9 +38,10 @@ class _Cells:
         self.system, self.per_capita = system, per_capita
         self.count = math.prod(cells_shape(values))
         self.values = at_cells(values, np.arange(self.count))
+        self.varied = [name for name, each in values.items() if np.ndim(each)]
 
     def at(self, cells: Ints) -> Values:
-        return {name: each[cells] if np.ndim(each) else each for name, each in self.values.items()}
+        return {**self.values, **{name: self.values[name][cells] for name in self.varied}}
 
     def residual(self, x: Floats, cells: Ints) -> Floats:
         return self.system.change(x, self.at(cells))
@@ -81,10 +82,11 @@ def _of_one(system: EquationSystem, values: Values, thorough: bool) -> Roots:
     # Each parameter keeps its own axis, so that a term is computed once for all that share it.
     spread = {name: each[..., None] if np.ndim(each) else each for name, each in values.items()}
     scanned = curve.scaled(system.change(grid[None], spread)[0], grid)
-    roots = scan(curve, grid, np.require(scanned, requirements=["W"]).reshape(curve.count, -1))
+    rows = np.require(scanned, requirements=["W", "C"]).reshape(curve.count, -1)
+    roots = scan(curve, grid, rows, thorough)
     if state.range and state.range[0] != 0:
         return roots
-    at_zero = np.broadcast_to(system.change(np.zeros(1), curve.values)[0], curve.count)
+    at_zero = system.change(np.zeros(1), values)[0].ravel()
     empty = np.flatnonzero((at_zero == 0) & ~(roots.continuum[:, 0] <= 1e-30))
     cell = np.concatenate([empty, roots.cell])
     order = np.argsort(cell, kind="stable")

@@ -23,14 +23,19 @@ def close_brackets(
     root, value = np.full(len(a), np.nan), np.full(len(a), np.nan)
     which: Ints = np.arange(len(a))
     floor = EPSILON**2 * np.minimum(abs(a), abs(b))
+    any_wide = True
     with np.errstate(all="ignore"):
         t = np.nan_to_num(np.clip(fa / (fa - fb), 0.05, 0.95), nan=0.5)
         for _ in range(MOST_STEPS):
             if not len(which):
                 break
-            ratio = b / a
-            wide = (ratio > 8) | ((ratio > 0) & (ratio < 1 / 8))
-            x = np.where(wide & np.isfinite(ratio), a * np.sqrt(ratio), a + t * (b - a))
+            x = a + t * (b - a)
+            if any_wide:
+                ratio = b / a
+                wide = (ratio > 8) | ((ratio > 0) & (ratio < 1 / 8))
+                x = np.where(wide & np.isfinite(ratio), a * np.sqrt(ratio), x)
+                # A bracket around zero may yet become wide.
+                any_wide = bool((wide | ~(ratio > 0)).any())
             fx = f(x, which)
             same = (fx > 0) == (fa > 0)
             c, fc = np.where(same, a, b), np.where(same, fa, fb)
@@ -39,17 +44,17 @@ def close_brackets(
             least = (2 * EPSILON * abs(a) + floor) / abs(b - a)
             done = ~(least <= 0.5) | (fa == 0) | np.isnan(fa)
             if done.any():
-                nearer = ~(abs(fb) < abs(fa))
-                root[which[done]] = np.where(nearer, a, b)[done]
-                value[which[done]] = np.where(nearer, fa, fb)[done]
-                keep = np.flatnonzero(~done)
+                shut, keep = np.flatnonzero(done), np.flatnonzero(~done)
+                nearer = ~(abs(fb[shut]) < abs(fa[shut]))
+                root[which[shut]] = np.where(nearer, a[shut], b[shut])
+                value[which[shut]] = np.where(nearer, fa[shut], fb[shut])
                 which = which[keep]
                 a, b, c, fa, fb, fc, least, floor = (
                     each[keep] for each in (a, b, c, fa, fb, fc, least, floor)
                 )
-            xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+            ab, cb = fa - fb, fc - fb
+            xi, phi = (a - b) / (c - b), ab / cb
             safe = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
-            t = fa / (fb - fa) * (fc / (fb - fc))
-            t += (c - a) / (b - a) * (fa / (fc - fa)) * (fb / (fc - fb))
+            t = fa / ab * (fc / cb) + (c - a) / (b - a) * (fa / (fc - fa)) * (fb / cb)
             t = np.minimum(np.maximum(np.where(safe & np.isfinite(t), t, 0.5), least), 1 - least)
     return root, value

@@ -11,16 +11,15 @@ from typing import Protocol
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, Mask
+from engine.arrays import Floats, Ints
 from engine.solvers.bracket import close_brackets
 from engine.solvers.results import Fate, Roots
+from engine.solvers.signs import PLAUSIBLE, Signs, Stretches, bends, read_signs, where
 
 ZOOM = np.linspace(0, 1, 17)
 DEEPEST = 18
 """Each level narrows a dip eightfold, so this many reach the spacing of doubles."""
-BEND_LEVELS = 7
-BEND = 3.0
-"""A root is looked at again where the slopes of chords to its neighbours differ by this factor."""
+BEND_LEVELS = 8
 MOST_ROOTS = 200
 """A cell with more roots, or more dips, is given up as incomplete."""
 JUMP = 1e-6
@@ -32,15 +31,8 @@ NARROW = 1e-2
 CLEAR = 1e3
 """Zeros are real if the values beside them are this many times their rounding error."""
 UNDERFLOW = 1e-100
-PLAUSIBLE = (1e-30, 1e30)
-"""Outside these sizes, infinities and stretches of zeros are the work of floating point."""
 FAR = 1e6
 """Growth counts as unbounded only if the function has a value this far out."""
-EDGE = 0.9
-"""Where the function ends, it may be about to reach zero if its last value fell by this factor."""
-
-Stretches = tuple[Ints, Ints, Ints]
-"""Rows of a scan, and the first and last point of a stretch in each."""
 
 
 class Curve(Protocol):
@@ -54,26 +46,16 @@ class Curve(Protocol):
         """A bound on the rounding error of `value`."""
 
 
-def scan(curve: Curve, grid: Floats, values: Floats) -> Roots:
+def scan(curve: Curve, grid: Floats, values: Floats, thorough: bool = True) -> Roots:
     """Find the roots, given `values[cell, point]` on the grid. `values` is overwritten."""
     with np.errstate(all="ignore"):
-        return _Scan(curve, grid, values).roots()
-
-
-def _where(mask: Mask) -> tuple[Ints, Ints]:
-    """`np.nonzero` for two dimensions, which is several times quicker this way."""
-    return np.divmod(np.flatnonzero(mask), mask.shape[1])
-
-
-def _crossings(g: Floats) -> tuple[Ints, Ints]:
-    above, below = g > 0, g < 0
-    return _where((above[:, :-1] & below[:, 1:]) | (below[:, :-1] & above[:, 1:]))
+        return _Scan(curve, grid, values, thorough).roots()
 
 
 class _Scan:
-    def __init__(self, curve: Curve, grid: Floats, values: Floats) -> None:
+    def __init__(self, curve: Curve, grid: Floats, values: Floats, thorough: bool) -> None:
         self.curve, self.grid, self.values = curve, grid, values
-        self.count = len(values)
+        self.count, self.thorough = len(values), thorough
         self.found: list[tuple[Ints, Floats]] = []
         self.continuum = np.full((self.count, 2), np.nan)
         self.failed = np.zeros(self.count, dtype=bool)
@@ -84,15 +66,14 @@ class _Scan:
         x, g = np.broadcast_to(self.grid, self.values.shape), self.values
         far = g[:, np.searchsorted(self.grid, PLAUSIBLE[1]) :]
         far[np.isinf(far)] = np.nan
-        # Rounding error costs more than the value, so at first only doubtful cells pay for it.
-        row, at = _crossings(g)
-        at += abs(g[row, at + 1]) < abs(g[row, at])
-        doubtful = (g == 0).any(axis=1)
-        doubtful[row[abs(g[row, at]) <= self.curve.noise(x[row, at], row)]] = True
-        rows = np.flatnonzero(doubtful)
-        g[rows] = self.cleaned(rows, x[rows], g[rows])
+        signs = read_signs(x, g)
+        row, at = signs.crossings
+        nearer = at + (abs(g[row, at + 1]) < abs(g[row, at]))
+        doubtful = np.union1d(signs.with_zeros, self.faint(cells, x, g, row, nearer))
+        if self.clean(cells, x, g, doubtful):
+            signs = read_signs(x, g)
         for level in range(DEEPEST):
-            cells, low, high = self.read(cells, x, g, level)
+            cells, low, high = self.read(cells, x, g, signs, level)
             crowded = np.bincount(cells, minlength=self.count) > MOST_ROOTS
             self.failed |= crowded
             keep = ~crowded[cells]
@@ -100,56 +81,70 @@ class _Scan:
             if not len(cells):
                 break
             x = _between(low[:, None], high[:, None])
-            g = self.cleaned(cells, x, np.array(self.curve.value(x, cells[:, None])))
+            g, rows = np.array(self.curve.value(x, cells[:, None])), np.arange(len(cells))
+            if not self.thorough:
+                rows = self.faint(cells, x, g, rows, abs(g).argmin(axis=1))
+            self.clean(cells, x, g, rows)
+            signs = read_signs(x, g)
         cell, root = self.merged()
         return Roots(cell, root[None], self.continuum, self.failed, self.fates(cell), True)
 
-    def cleaned(self, cells: Ints, x: Floats, g: Floats) -> Floats:
-        if not len(cells):
-            return g
-        noise = self.curve.noise(x, cells[:, None])
+    def faint(self, cells: Ints, x: Floats, g: Floats, row: Ints, at: Ints) -> Ints:
+        """The rows in which these values may be mere rounding.
+
+        The error costs more than the value, so only such rows pay for it at every point.
+        """
+        return row[~(abs(g[row, at]) > CLEAR * self.curve.noise(x[row, at], cells[row]))]
+
+    def clean(self, cells: Ints, x: Floats, values: Floats, rows: Ints) -> bool:
+        """In these rows, make zero what is below its rounding error. True if there are any."""
+        if not len(rows):
+            return False
+        g, noise = values[rows], self.curve.noise(x[rows], cells[rows, None])
         size = abs(g)
         # One rounding from a pole the error is as large as the value, but so is the value.
         pole = np.zeros(g.shape, dtype=bool)
         pole[:, 1:-1] = size[:, 1:-1] > CLEAR * np.maximum(size[:, :-2], size[:, 2:])
         pole[:, 1:-1] &= np.minimum(size[:, :-2] - noise[:, :-2], size[:, 2:] - noise[:, 2:]) > 0
-        return np.where((size <= noise) & np.isfinite(noise) & ~pole, 0.0, g)
+        values[rows] = np.where((size <= noise) & np.isfinite(noise) & ~pole, 0.0, g)
+        return True
 
-    def read(self, cells: Ints, x: Floats, g: Floats, level: int) -> tuple[Ints, Floats, Floats]:
+    def read(
+        self, cells: Ints, x: Floats, g: Floats, signs: Signs, level: int
+    ) -> tuple[Ints, Floats, Floats]:
         """Record the roots in these rows, and return the stretches to scan again."""
-        again = [_dips(g), _edges(x, g)]
-        roots = [self.cross(cells, x, g), self.zeros(cells, x, g, level, again)]
+        again = [signs.dips, signs.edges]
+        roots = [self.cross(cells, x, g, *signs.crossings)]
+        if len(signs.with_zeros):
+            roots.append(self.zeros(cells, x, g, signs.with_zeros, level, again))
         for row, left, right, root in roots:
             self.found.append((cells[row], root))
             if level < BEND_LEVELS:
-                again.append(_bends(x, g, row, left, right, root))
+                again.append(bends(x, g, (row, left, right), root, self.thorough))
         row, left, right = (np.concatenate(each) for each in zip(*again, strict=True))
         return cells[row], x[row, left], x[row, right]
 
-    def cross(self, cells: Ints, x: Floats, g: Floats) -> tuple[Ints, Ints, Ints, Floats]:
-        row, at = _crossings(g)
+    def cross(
+        self, cells: Ints, x: Floats, g: Floats, row: Ints, at: Ints
+    ) -> tuple[Ints, Ints, Ints, Floats]:
         fa, fb, owner = g[row, at], g[row, at + 1], cells[row]
         root, left = close_brackets(
             lambda x, which: self.curve.value(x, owner[which]), x[row, at], x[row, at + 1], fa, fb
         )
         nearer = np.minimum(abs(fa), abs(fb))
         pole, real = abs(left) > CLEAR * nearer, abs(left) <= JUMP * nearer
-        unsure = np.flatnonzero(~real & (abs(left) <= nearer))
-        noise = self.curve.noise(root[unsure], owner[unsure])
-        real[unsure] = (abs(left[unsure]) <= CLOSED * noise) & np.isfinite(noise)
+        if len(unsure := np.flatnonzero(~real & (abs(left) <= nearer))):
+            noise = self.curve.noise(root[unsure], owner[unsure])
+            real[unsure] = (abs(left[unsure]) <= CLOSED * noise) & np.isfinite(noise)
         self.poles[owner[pole]] = True
         return row[real], at[real], at[real] + 1, root[real]
 
     def zeros(
-        self, cells: Ints, x: Floats, g: Floats, level: int, again: list[Stretches]
+        self, cells: Ints, x: Floats, g: Floats, rows: Ints, level: int, again: list[Stretches]
     ) -> tuple[Ints, Ints, Ints, Floats]:
         """Tell each run of zeros for a root, a continuum, or a value that has faded away."""
-        zero = g == 0
-        rows = np.flatnonzero(zero.any(axis=1))
-        if not len(rows):
-            return rows, rows, rows, np.empty(0)
-        edges = np.diff(np.pad(zero[rows], ((0, 0), (1, 1))).astype(np.int8))
-        (row, first), (_, after) = _where(edges > 0), _where(edges < 0)
+        edges = np.diff(np.pad(g[rows] == 0, ((0, 0), (1, 1))).astype(np.int8))
+        (row, first), (_, after) = where(edges > 0), where(edges < 0)
         row, last = rows[row], after - 1
         owner, low, high = cells[row], x[row, first], x[row, last]
         sides = np.stack([first - 1, after])
@@ -196,10 +191,11 @@ class _Scan:
         cell, root = cell[order], root[order]
         gap = np.diff(root)
         close = np.flatnonzero((np.diff(cell) == 0) & (gap <= NARROW * abs(root[1:])))
-        middle = root[close] + gap[close] / 2
-        risen = abs(self.curve.value(middle, cell[close])) > self.curve.noise(middle, cell[close])
         keep = np.ones(len(root), dtype=bool)
-        keep[close[~risen | (gap[close] <= 1e-12 * abs(middle))] + 1] = False
+        if len(close):
+            middle, owner = root[close] + gap[close] / 2, cell[close]
+            risen = abs(self.curve.value(middle, owner)) > self.curve.noise(middle, owner)
+            keep[close[~risen | (gap[close] <= 1e-12 * abs(middle))] + 1] = False
         cell, root = cell[keep], root[keep]
         self.failed |= np.bincount(cell, minlength=self.count) > MOST_ROOTS
         keep = np.arange(len(cell)) - np.searchsorted(cell, cell) < MOST_ROOTS
@@ -223,35 +219,3 @@ def _between(low: Floats, high: Floats) -> Floats:
     points = np.where(wide, low * (high / low) ** ZOOM, low + (high - low) * ZOOM)
     points[:, -1:] = high
     return points
-
-
-def _edges(x: Floats, g: Floats) -> Stretches:
-    """The places where the function falls toward zero and then has no value, as a square root."""
-    known = g == g
-    row, at = _where(known[:, :-1] != known[:, 1:])
-    forward = known[row, at]
-    last = np.where(forward, at, at + 1)
-    before = np.clip(np.where(forward, at - 1, at + 2), 0, g.shape[1] - 1)
-    size, value = abs(x[row, last]), abs(g[row, last])
-    falling = (value > 0) & (value < EDGE * abs(g[row, before]))
-    falling &= (size > PLAUSIBLE[0]) & (size < PLAUSIBLE[1])
-    first, final = np.minimum(at, before), np.maximum(at + 1, before)
-    return row[falling], first[falling], final[falling]
-
-
-def _dips(g: Floats) -> Stretches:
-    """The points nearer zero than both neighbours, by enough that the curve might touch it."""
-    size = abs(g)
-    left, middle, right = size[:, :-2], size[:, 1:-1], size[:, 2:]
-    row, at = _where((middle <= left) & (middle < right) & (2.5 * middle < left + right))
-    sign = np.sign(g[row, at + 1])
-    apart = (sign != 0) & (np.sign(g[row, at]) == sign) & (np.sign(g[row, at + 2]) == sign)
-    return row[apart], at[apart], at[apart] + 2
-
-
-def _bends(x: Floats, g: Floats, row: Ints, left: Ints, right: Ints, root: Floats) -> Stretches:
-    """The roots that others may be hiding beside, since dividing them out leaves a dip."""
-    around = np.clip(np.stack([left - 1, left, right, right + 1]), 0, g.shape[1] - 1)
-    chords = abs(g[row, around] / (x[row, around] - root))
-    bent = np.fmax.reduce(chords) > BEND * np.fmin.reduce(chords)
-    return row[bent], around[0, bent], around[-1, bent]
