@@ -16,7 +16,7 @@ from engine.model import expression as ex
 from engine.model.codegen import Function
 from engine.model.model import Model
 from engine.progress import Progress, part, silent
-from engine.scale.rules import EXACT, MEAN_FIELD, LocalRule, local_rules, under
+from engine.scale.rules import EXACT, MEAN_FIELD, TAYLOR, LocalRule, local_rules, under
 from engine.scale.sampling import Rules
 
 PATCHES = 10_000
@@ -61,7 +61,7 @@ class PatchSample:
 
 @dataclass(frozen=True, eq=False)
 class PatchRun:
-    """The landscape's `states` at times `t`, beside the runs that two averagings predict.
+    """The landscape's `states` at times `t`, beside the runs that the averagings predict.
 
     `mean_field` is also the course of a patch that is left alone. A run that ends early says why in
     `message`. In continuous time the patches do not drive the landscape: they are drawn along the
@@ -75,6 +75,7 @@ class PatchRun:
     states: Mapping[str, Floats]
     samples: tuple[PatchSample, ...]
     exact: Trajectory
+    taylor: Trajectory
     mean_field: Trajectory
     message: str
 
@@ -106,7 +107,7 @@ def simulate_patches(
     times = sample_times(model, until, every)
     _check_size(patches, len(times), seed)
     exact = simulate(under(model, EXACT), until, every=every, progress=part(progress, 0, 0.2))
-    alone = simulate(under(model, MEAN_FIELD), until, every=every)
+    taylor, alone = (simulate(under(model, m), until, every=every) for m in (TAYLOR, MEAN_FIELD))
     landscape = _Landscape(model, rules, patches, np.random.default_rng(seed))
     path = np.array(list(exact.states.values())).T
     x, message = list(model.start.values()), "" if model.discrete else exact.message
@@ -124,7 +125,7 @@ def simulate_patches(
     samples = tuple(landscape.sample(index, states, t) for index in range(len(rules)))
     progress(1.0)
     named = dict(zip(model.start, states, strict=True))
-    return PatchRun(model, patches, seed, t, named, samples, exact, alone, message)
+    return PatchRun(model, patches, seed, t, named, samples, exact, taylor, alone, message)
 
 
 def _check_size(patches: int, steps: int, seed: int) -> None:

@@ -41,8 +41,8 @@ LIKELY = 1e-3
 class Breach:
     """The second-order average of `rule` passes a bound that no true average can.
 
-    It does so for values of `state` from `low` to `high`, though perhaps not throughout.
-    An end is None where the breach goes on past the values that were checked.
+    It does so for values of `state` from `low` to `high`, though perhaps not throughout; `means`
+    are the mean counts there. An end is None where the breach goes on past what was checked.
     """
 
     rule: str
@@ -50,6 +50,7 @@ class Breach:
     state: str
     low: float | None
     high: float | None
+    means: tuple[float | None, float | None]
 
 
 def impossible(rule: LocalRule, x: Floats, values: Values, t: Any = 0.0) -> Mapping[Bound, Mask]:
@@ -90,18 +91,18 @@ def find_breaches(model: Model, around: Mapping[str, float] | None = None) -> tu
         along = along[(low <= along) & (along <= high)]
         x = np.repeat(center[:, None], len(along), axis=1)
         x[rule.state] = along
+        mean = rule.distribution(x, model.arrays)[0]
         breaches += [
-            Breach(
-                rule.name,
-                bound,
-                state.name,
-                None if where[0] else float(along[where][0]),
-                None if where[-1] else float(along[where][-1]),
-            )
+            Breach(rule.name, bound, state.name, *_ends(along, where), _ends(mean, where))
             for bound, where in impossible(rule, x, model.arrays).items()
             if where.any()
         ]
     return tuple(breaches)
+
+
+def _ends(values: Floats, where: Mask) -> tuple[float | None, float | None]:
+    first, last = (None if where[end] else float(values[where][end]) for end in (0, -1))
+    return first, last
 
 
 def breached_near(model: Model, x: Floats, values: Values) -> Mask:

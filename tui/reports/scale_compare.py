@@ -99,7 +99,7 @@ def curves_report(comparison: Comparison) -> Report:
         data={"curves": dict(rows.columns), "held": comparison.held, "invalid": breaches},
         charts=[chart for rule in comparison.rules for chart in _rule_charts(rule, comparison.log)],
         sentences=[_transition(rule) for rule in comparison.rules] + _held(comparison),
-        warnings=_warnings(comparison, breaches),
+        warnings=_warnings(comparison, breaches, by_mean=True),
         provenance=model.record(),
     )
 
@@ -109,10 +109,12 @@ def _breaches(comparison: Comparison) -> tuple[Breach, ...]:
     return find_breaches(comparison.model, chosen.state if chosen else None)
 
 
-def _warnings(comparison: Comparison, breaches: tuple[Breach, ...]) -> list[str]:
+def _warnings(
+    comparison: Comparison, breaches: tuple[Breach, ...], by_mean: bool = False
+) -> list[str]:
     notes = dict.fromkeys(note for each in comparison.equilibria.values() for note in each.notes)
     exact = comparison.equilibria[EXACT]
-    invalid = breach_warnings(comparison.model, breaches)
+    invalid = breach_warnings(comparison.model, breaches, by_mean)
     return [*undefined_warnings(exact), *invalid, *negative_warnings(exact), *notes]
 
 

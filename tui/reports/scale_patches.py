@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from engine.analysis.trajectory import Trajectory
 from engine.arrays import Floats
 from engine.chart import Chart, Heatmap, Layer, Line, Scale
 from engine.scale.patches import PatchRun, PatchSample
-from engine.scale.rules import EXACT, MEAN_FIELD, under
+from engine.scale.rules import EXACT, MEAN_FIELD, TAYLOR, under
 from tui.reports.report import Column, Report, Table, merged
 from tui.reports.scale_compare import COLORS, heading_of_all
 from tui.reports.scale_warnings import run_warnings, share
@@ -21,6 +22,8 @@ MOSAIC = (16, 32)
 SURPRISING = 3.0
 """Chance gives a gap of this many standard errors once in 370 runs."""
 ROUNDING = 1e-9
+TALLEST = 10.0
+"""Another method's run is followed to this many times the landscape's peak."""
 STEADY = 0.01
 """A run that stays within this share of its greatest value has settled."""
 
@@ -50,12 +53,18 @@ def patches_report(run: PatchRun) -> Report:
             "t": run.t,
             "states": run.states,
             "exact": {"t": run.exact.t, "states": run.exact.states},
+            "taylor": {"t": run.taylor.t, "states": run.taylor.states},
             "mean_field": {"t": run.mean_field.t, "states": run.mean_field.states},
             "rules": [_rule_data(each) for each in run.samples],
             "message": run.message,
         },
         tables=[Table(checks, "The local rule's average over patches and time")],
-        charts=[_landscape(run), mosaic_chart(run, first), _single_patches(run, first)],
+        charts=[
+            _landscape(run, "The landscape's mean", run.mean_field, "no variation", MEAN_FIELD),
+            _mosaic(run, first),
+            _landscape(run, "Against the second order", run.taylor, TAYLOR, TAYLOR),
+            _single_patches(run, first),
+        ],
         sentences=[*_swings(run), *map(_check, run.samples), _crowding(run, first)],
         warnings=_warnings(run),
         provenance=model.record() | {"seed": run.seed, "patches": run.patches, "simulated": True},
@@ -66,19 +75,21 @@ def _rule_data(sample: PatchSample) -> dict[str, Any]:
     return vars(sample) | {"gap": sample.gap, "gap_error": sample.gap_error}
 
 
-def _landscape(run: PatchRun) -> Chart:
-    """Chesson's Figure 3: the rule without variation among patches, and with it."""
+def _landscape(run: PatchRun, title: str, other: Trajectory, label: str, method: str) -> Chart:
+    """The simulation over another method's run. With the mean field, it is Chesson's Figure 3."""
     state = run.model.states[0]
-    alone, exact = (each.states[state.name] for each in (run.mean_field, run.exact))
+    exact = run.exact.states[state.name]
     layers: list[Layer] = [
-        Line(run.mean_field.t, alone, "no variation", COLORS[MEAN_FIELD]),
+        Line(other.t, other.states[state.name], label, COLORS[method]),
         Line(run.exact.t, exact, "exact", COLORS[EXACT], dashed=run.model.discrete),
     ]
     if run.model.discrete:
         layers.append(Line(run.t, run.states[state.name], "simulated", "ink"))
     floor = None if state.signed else 0.0
-    up = Scale(with_unit(state.name, state.unit), limits=(floor, None))
-    return Chart("The landscape's mean", Scale(time_label(run.model)), up, layers)
+    top = TALLEST * float(max(exact.max(), run.states[state.name].max()))
+    ceiling = top if other.states[state.name].max() > top > 0 else None
+    up = Scale(with_unit(state.name, state.unit), limits=(floor, ceiling))
+    return Chart(title, Scale(time_label(run.model)), up, layers)
 
 
 def _single_patches(run: PatchRun, sample: PatchSample) -> Chart:
@@ -90,7 +101,7 @@ def _single_patches(run: PatchRun, sample: PatchSample) -> Chart:
     return Chart("One simulated patch", Scale(time_label(run.model)), up, layers)
 
 
-def mosaic_chart(run: PatchRun, sample: PatchSample) -> Chart:
+def _mosaic(run: PatchRun, sample: PatchSample) -> Chart:
     """White's Figure 2, by counts. Patches have no places, so any of them are a fair sample."""
     rows = min(MOSAIC[0], max(math.isqrt(run.patches // 2), 1))
     columns = min(MOSAIC[1], run.patches // rows)
@@ -146,13 +157,13 @@ def _crowding(run: PatchRun, sample: PatchSample) -> str:
     counts = np.sort(sample.counts)
     if not counts.any():
         return "Every patch is empty."
-    dense = counts[len(counts) // 2 :].sum() / counts.sum()
+    empty, dense = np.mean(counts == 0), counts[len(counts) // 2 :].sum() / counts.sum()
+    half = f" and the denser half holds {share(dense)} of the individuals" if dense < 1 else ""
     company = (counts / counts.sum()) @ counts
     return (
-        f"At t = {number(run.t[sample.counted_at], 4)}, {share(np.mean(counts == 0))} of patches "
-        f"are empty and the denser half holds {share(dense)} of the individuals. The mean count "
-        f"is {number(counts.mean(), 3)}, but the average individual is in a patch of "
-        f"{number(company, 3)}."
+        f"At t = {number(run.t[sample.counted_at], 4)}, {share(empty)} of patches are empty{half}. "
+        f"The mean count is {number(counts.mean(), 3)}, but the average individual is in a patch "
+        f"of {number(company, 3)}."
     )
 
 

@@ -105,25 +105,29 @@ def _other_verdict(found: Equilibria, exact: Cells) -> list[str]:
     return [f"Exact averaging disagrees: {verdict}."]
 
 
-def breach_warnings(model: Model, breaches: Sequence[Breach]) -> list[str]:
+def breach_warnings(model: Model, breaches: Sequence[Breach], by_mean: bool = False) -> list[str]:
+    """A sentence for each rule, placed by the state or by the mean count in a patch."""
+
     def where(breach: Breach) -> str:
-        name = breach.state
-        low, high = (end and number(end, 2) for end in (breach.low, breach.high))
+        name = "mean counts" if by_mean else breach.state
+        ends = breach.means if by_mean else (breach.low, breach.high)
+        low, high = (end and number(end, 2) for end in ends)
         if low and high:
             return f"for {name} from {low} to {high}"
         if low or high:
             return f"for {name} above {low}" if low else f"for {name} below {high}"
-        return f"at any {name}"
+        return "throughout"
 
-    return [
-        f"The second-order form is not valid {where(breach)}: "
-        f"it puts the average of {breach.rule} {BOUNDS[breach.bound]}."
-        for breach in breaches
-    ] + [
-        f"The second-order form cannot see the kinks or steps of {rule.name}."
-        for rule in local_rules(model)
-        if not rule.smooth
-    ]
+    warnings = []
+    for rule in local_rules(model):
+        if own := [f"{BOUNDS[b.bound]} {where(b)}" for b in breaches if b.rule == rule.name]:
+            warnings.append(
+                f"The second-order form leaves its valid range: it puts the average of "
+                f"{rule.name} {', and '.join(own)}."
+            )
+        if not rule.smooth:
+            warnings.append(f"The second-order form cannot see the kinks or steps of {rule.name}.")
+    return list(dict.fromkeys(warnings))
 
 
 def negative_warnings(found: Equilibria) -> list[str]:

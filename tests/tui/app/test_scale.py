@@ -16,7 +16,7 @@ def test_the_verdicts_follow_a_typed_value_and_fit_a_small_screen(explore):
 def test_four_maps_stand_side_by_side_and_share_the_cursor(explore):
     user = explore("patchy-logistic", panel="scale", size=(160, 48))
     user.answer("v", "maps")
-    for title in ("r taylor", "r exact", "r mean-field", "taylor against exact"):
+    for title in (") taylor", ") exact", ") mean-field", "taylor against exact"):
         assert title in user.words
     report = user.panel.report
     user.press("tab", "L")

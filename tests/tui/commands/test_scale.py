@@ -49,7 +49,14 @@ def test_a_model_alone_is_compared_and_the_disagreement_is_said(scale):
     result = scale("wrasse-detection --set 1/k=20")
     assert "Exact averaging: stable at N = 0.0758." in result.out
     assert "second-order form disagrees: unstable, oscillating around N = 0.00257" in result.out
-    assert "not valid for N from 0.0026 to 0.089: it puts the average of H below zero" in result.err
+    assert "it puts the average of H below zero for N from 0.0026 to 0.089" in result.err
+
+
+def test_curves_place_a_breach_by_the_mean_count_as_their_axis_does(scale):
+    assert (
+        "below zero for mean counts from 1.4 to 47"
+        in scale("curves wrasse-detection --set 1/k=20").err
+    )
 
 
 def test_the_comparison_as_json(scale):

@@ -52,7 +52,9 @@ def components(request: Request) -> Report:
 
 def _table(request: Request) -> FieldTable:
     if not request["file"]:
-        raise InputError("Choose a file: a table with a count and its nested labels in each row.")
+        raise InputError(
+            "Press s to choose a table with a count and its nested labels in each row."
+        )
     return read_table(Path(request["file"]).expanduser())
 
 

@@ -1,0 +1,67 @@
+"""Maps with exact averaging, beside the same maps to second order."""
+
+import numpy as np
+from scipy import stats
+
+import engine
+import presets
+from benchmarks.harness import Row, timed
+from engine.scale import exact, sampling
+
+CLUMPING = "1/k=0.001:1000:200:log"
+PLANES = {"d": "d=0:2:200", "h": "h=0.05:10:200", "z": "z=2:8e5:200:log"}
+"""d lies outside the average, h inside the local rule, and z moves the mean count."""
+SLOWEST = 10
+AGREE = 1e-8
+CHECKED = 20
+"""Every this-many-th row and column is checked by a plain sum."""
+LONGEST_SUM = 2e5
+
+
+def sweep(averaging: str, y: str) -> engine.Sweep:
+    """On one core, and with no averages remembered from the run before."""
+    exact._remembered.cache_clear()
+    sampling._remembered.cache_clear()
+    model = presets.load("wrasse-detection").with_values({"averaging": averaging})
+    return engine.run_sweep(model, CLUMPING, y, jobs=1)
+
+
+def worst_residual(found: engine.Sweep) -> float:
+    """How far from equilibrium the cells are, by White's equations summed count by count."""
+    assert found.y
+    residuals = []
+    for row, column in np.ndindex(found.y.count // CHECKED, found.x.count // CHECKED):
+        at = row * CHECKED, column * CHECKED
+        p = {**found.model.values, found.y.name: found.y.values[at[0]]}
+        k, N = 1 / found.x.values[at[1]], found.states["N"][at]
+        S = p["z"] * N
+        top = S + 50 * (1 + S / k + np.sqrt(S))
+        if top < LONGEST_SUM:
+            n = np.arange(1, top)
+            H = np.expm1(-p["f"] - p["g"] * n) * np.expm1(-p["h"] / n) * n
+            G = p["a"] / (1 + (p["a"] * S / p["b"]) ** p["d"])
+            recruits = G * (stats.nbinom.pmf(n, k, k / (k + S)) @ H)
+            residuals.append(abs(recruits / N + p["s"] - 1))
+    return float(max(residuals))
+
+
+def compare(name: str, y: str) -> Row:
+    cold, _ = timed(lambda: sweep("exact", y))
+    ours, found = timed(lambda: sweep("exact", y), 3)
+    peer, _ = timed(lambda: sweep("taylor", y), 4)
+    residual = worst_residual(found)
+    solved = engine.Regime.FAILED not in found.counts
+    return Row(
+        f"200x200 map of wrasse-detection with exact averaging, 1/k by {name}",
+        ours,
+        f"at most {SLOWEST} times slower",
+        ours <= SLOWEST * peer and residual <= AGREE and solved,
+        "our second-order map",
+        peer,
+        cold,
+        f"one core; equilibria satisfy a plain sum to {residual:.0e}",
+    )
+
+
+def run() -> list[Row]:
+    return [compare(name, y) for name, y in PLANES.items()]
