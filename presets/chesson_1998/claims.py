@@ -12,6 +12,7 @@ from presets.reproduction.measures import (
     Floats,
     crossing,
     curve,
+    eigenvalue_at_zero,
     equilibria,
     first,
     settled,
@@ -216,7 +217,7 @@ def _landscape(inputs: Inputs) -> Found:
     lambda inputs: formula(_logistic(inputs)[0] * (1 - 1 / _logistic(inputs)[1])),
 )
 def _growth(inputs: Inputs) -> Found:
-    rate = equilibria(inputs.model(LOGISTIC))[0].eigenvalue.real - 1
+    rate = eigenvalue_at_zero(inputs.model(LOGISTIC)) - 1
     return rate, f"That is its growth when rare; a patch has {say(_logistic(inputs)[0])}."
 
 

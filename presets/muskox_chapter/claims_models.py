@@ -12,6 +12,7 @@ from presets.reproduction.measures import (
     Floats,
     course,
     curve,
+    eigenvalue_at_zero,
     equilibria,
     settled,
     signs,
@@ -90,7 +91,7 @@ def _vital(inputs: Inputs) -> Found:
     found = equilibria(inputs.model("vital-rates"))
     if not found.chosen:
         return None, "With these rates there is no carrying capacity."
-    return (found[0].eigenvalue.real, found.chosen.state["n"]), (
+    return (eigenvalue_at_zero(found.model), found.chosen.state["n"]), (
         "They are the growth rate when rare, and the positive equilibrium."
     )
 
@@ -170,7 +171,7 @@ def _declines(inputs: Inputs) -> Found:
 )
 def _extinction(inputs: Inputs) -> Found:
     model = inputs.model("logistic", {"r": DECLINE})
-    eigenvalue = equilibria(model)[0].eigenvalue.real
+    eigenvalue = eigenvalue_at_zero(model)
     return stability_at(model, 0), f"At r = {say(DECLINE)} its eigenvalue is {say(eigenvalue)}."
 
 

@@ -88,9 +88,10 @@ def _delay(inputs: Inputs) -> Found:
     return _along_settlement(inputs, "tau_h")
 
 
-def _phases(inputs: Inputs, model: engine.Model, axis: str = FINE_SETTLEMENT) -> str:
-    sweep = solved(inputs.sweep(model, axis))
-    return phases(np.where(unstable(sweep), "unstable", "stable"))
+def _phases(sweep: engine.Sweep) -> list[str]:
+    """What the equilibrium goes through along x, for each y."""
+    words = np.where(unstable(solved(sweep)), "unstable", sweep.regime)
+    return [phases(row) for row in np.atleast_2d(np.where(stable(sweep), "stable", words))]
 
 
 def _cycling(inputs: Inputs, values: Changes, axis: str = FINE_SETTLEMENT) -> Found:
@@ -99,7 +100,7 @@ def _cycling(inputs: Inputs, values: Changes, axis: str = FINE_SETTLEMENT) -> Fo
     finding = (
         f"It is unstable for S from {' and '.join(spans)}." if spans else "It is never unstable."
     )
-    return _phases(inputs, model, axis), finding
+    return _phases(inputs.sweep(model, axis))[0], finding
 
 
 @CLAIMS.add(
@@ -215,8 +216,7 @@ def _tenth(inputs: Inputs) -> Found:
     MIDDLE,
 )
 def _averaged(inputs: Inputs) -> Found:
-    sweep = solved(inputs.sweep(inputs.model(AVERAGED), FINE_SETTLEMENT, "p_h=0:1:101"))
-    rows = [phases(np.where(row, "unstable", "stable")) for row in unstable(sweep)]
+    rows = _phases(inputs.sweep(inputs.model(AVERAGED), FINE_SETTLEMENT, "p_h=0:1:101"))
     return "; ".join(dict.fromkeys(rows)), (
         f"Of {len(rows)} values of p_h, {rows.count('stable')} are stable at every S."
     )

@@ -43,6 +43,13 @@ def settled(model: engine.Model) -> tuple[float, float]:
     return math.nan, math.nan
 
 
+def eigenvalue_at_zero(model: engine.Model) -> float:
+    for point in equilibria(model):
+        if not any(point.state.values()):
+            return point.eigenvalue.real
+    raise engine.ComputationError(f"zero is not an isolated equilibrium of {model.name}")
+
+
 def stability_at(model: engine.Model, density: float) -> str:
     """Whether this density, in a model of one state, is a stable equilibrium."""
     for point in equilibria(model):
