@@ -14,7 +14,7 @@ import presets
 from engine.errors import InputError
 from tui.app import workspace
 from tui.app.jobs import Lane, explain
-from tui.app.opening import is_stored, start_session
+from tui.app.opening import is_stored, is_table, show_table, start_session
 from tui.app.recovery import stamp
 from tui.app.widgets.chrome import Said
 
@@ -99,6 +99,9 @@ class Files:
     # Dialogs.
 
     def open(self, origin: str) -> None:
+        if is_table(origin):
+            show_table(self._session, origin)
+            return
         session = start_session(origin)
         if session.saved_as or session.stored:
             self._session.restore(session)
@@ -118,7 +121,7 @@ class Files:
     def ask_open(self) -> None:
         from tui.app.dialogs import FilePicker
 
-        hint = "A model file, a workspace or a stored sweep. Field data opens in the Data panel."
+        hint = "A model file, a workspace, a stored sweep or a table of data."
         self._bench.app.push_screen(FilePicker("Open", self.open, hint, is_stored))
 
     def ask_save(self) -> None:
@@ -182,5 +185,3 @@ class Files:
             return partial(app.push_screen, question)
 
         app.push_screen(NamePrompt(title, accept, name, hint, endings))
-
-    _ask_path = ask_path

@@ -41,14 +41,15 @@ def _about(binding: Binding) -> str:
 
 def _sections(bench: Workbench) -> Iterator[tuple[str, str, list[tuple[str, str]]]]:
     panel = bench.panel
-    idle = "Turn the charts and scroll the text" if panel.apart else "Choose a value and nudge it"
+    idle = "Move through the charts and the text" if panel.apart else "Choose a value and nudge it"
     moves = [("arrows h j k l", idle)]
     if panel.charts.cursor:
         moves = [
             ("arrows h j k l", "Move the cursor, which sets the parameters; farther with shift"),
             ("mouse", "Click or drag to place the cursor; the wheel zooms"),
         ]
-    own = bench.session.panel.title(), panel.HELP, moves + _described(bench.panel_keys())
+    listed = [*bench.own_keys(), *(each for each in bench.panel_keys() if each in keys.PANEL)]
+    own = bench.session.panel.title(), panel.HELP, moves + _described(listed)
     nudges = [
         ("up down k j", "Choose a value"),
         ("left right h l", "Nudge it; farther with shift"),

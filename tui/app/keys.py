@@ -49,7 +49,7 @@ PANEL = [
 
 EVERYWHERE = [
     _key("p", "presets", "presets", "Open a preset"),
-    _key("O,ctrl+o", "open", "open", "Open a model file, a workspace or a stored sweep"),
+    _key("O,ctrl+o", "open", "open", "Open a model file, a workspace, a stored sweep or data"),
     _key("S,ctrl+s", "save", "save", "Save the workspace"),
     _key("right_square_bracket", "next_panel(1)", "panels", "Go to the next panel"),
     _key("left_square_bracket", "next_panel(-1)", "", "Go to the previous panel"),

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import presets
 from tui.app import workspace
+from tui.app.registry import FIRST_MODEL
 from tui.app.scene import Scene
 from tui.app.session import Session, Stored
+
+TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def is_stored(path: Path) -> bool:
@@ -17,12 +20,25 @@ def is_stored(path: Path) -> bool:
     return stored.is_stored(path)
 
 
+def is_table(origin: str) -> bool:
+    path = Path(origin)
+    return path.suffix.lower() in TABLES and path.is_file()
+
+
+def show_table(session: Session, origin: str) -> None:
+    session.views["data"], session.settings["data"] = "preview", {"file": origin}
+    session.show("data")
+
+
 def start_session(origin: str) -> Session:
-    """From a preset's name, a model file, a workspace or a stored sweep."""
+    """From a preset's name, a model file, a workspace, a stored sweep or a table of data."""
     path = Path(origin)
     if origin in presets.names() or not os.path.lexists(path):
         return Session(Scene.open(origin))
-    if workspace.is_workspace(path):
+    if is_table(origin):
+        session = Session(Scene.open(FIRST_MODEL))
+        show_table(session, origin)
+    elif workspace.is_workspace(path):
         session = workspace.load(path)
         session.saved_as = path
     elif is_stored(path):

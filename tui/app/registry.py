@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from tui.app.panel import Panel
 
+FIRST_MODEL = "wrasse-detection"
 PANELS = {
     "map": ("map", "MapPanel"),
     "trajectory": ("trajectory", "TrajectoryPanel"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from inspect import isawaitable
 from typing import cast
@@ -22,6 +22,8 @@ from tui.app.jobs import explain
 from tui.app.skin import Fit, Skin
 from tui.charts.look import Look
 
+BURST = 20
+"""Keys that may pass without a new picture."""
 LONGEST_HANDOVER = 0.5
 """Seconds that the next key waits for a widget, which may have closed without answering."""
 
@@ -113,15 +115,22 @@ class Shell(App[None]):
         in focus, so a name typed after `p` would be taken for commands and not reach the picker.
         """
         while True:
-            event = await self._typed.get()
+            burst = [await self._typed.get()]
+            burst += [self._typed.get_nowait() for _ in range(min(self._typed.qsize(), BURST))]
             self._handling = True
-            self.before_input()
-            await super().on_event(event)
-            # The key bubbles up, its action may post a message, and that may move the focus.
-            for _ in range(3):
-                for node in (self.focused or self.screen).ancestors_with_self:
-                    await _drained(node)
+            # The screens between the keys of a burst would be sent only to be drawn over.
+            with self.batch_update() if len(burst) > 1 else nullcontext():
+                for event in burst:
+                    await self._take_key(event)
             self._handling = False
+
+    async def _take_key(self, event: events.Event) -> None:
+        self.before_input()
+        await super().on_event(event)
+        # The key bubbles up, its action may post a message, and that may move the focus.
+        for _ in range(3):
+            for node in (self.focused or self.screen).ancestors_with_self:
+                await _drained(node)
 
 
 async def _drained(node: MessagePump) -> None:

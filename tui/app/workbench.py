@@ -16,7 +16,7 @@ from textual.widgets import Static
 from tui.app import keys
 from tui.app.files import Files
 from tui.app.hints import ALWAYS, hints
-from tui.app.jobs import Lane, explain
+from tui.app.jobs import Lane
 from tui.app.preferences import prefer
 from tui.app.recovery import Recovery
 from tui.app.registry import APART, PANELS, panel_class
@@ -93,12 +93,7 @@ class Workbench(Screen[None]):
 
     def _switch(self, name: str) -> None:
         if name not in self._panels:
-            try:
-                self._panels[name] = panel_class(name)(self.session, name)
-            except ImportError as error:
-                self.session.panel = self.panel.panel_name
-                self.say(Said(f"The {name} panel cannot be loaded. {explain(error)}", "error"))
-                return
+            self._panels[name] = panel_class(name)(self.session, name)
             self._stage.mount(self._panels[name])
         follows = self.panel.has_focus or self._apart
         before, self.panel = self.panel, self._panels[name]
@@ -127,9 +122,13 @@ class Workbench(Screen[None]):
             self.verdict.message = message
             self.verdict.redraw()
 
+    def own_keys(self) -> list[Binding]:
+        """The keys that only the open panel has."""
+        return [each for each in Binding.make_bindings(self.panel.BINDINGS) if each.description]
+
     def panel_keys(self) -> list[Binding]:
-        """The keys that do something in the open panel, its own first."""
-        own = [each for each in Binding.make_bindings(self.panel.BINDINGS) if each.description]
+        """The keys that do something in the open panel now, its own first."""
+        own = [each for each in self.own_keys() if self.panel.check_action(*parse(each.action)[1:])]
         return own + [each for each in keys.PANEL if self.check_action(*parse(each.action)[1:])]
 
     def general_keys(self) -> list[Binding]:

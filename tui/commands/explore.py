@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from engine.errors import InputError
-from tui.app.registry import PANELS
+from tui.app.registry import FIRST_MODEL, PANELS
 from tui.commands.options import (
     AXIS_HELP,
     Ascii,
@@ -24,7 +24,6 @@ from tui.commands.options import (
 
 app = typer.Typer()
 
-FIRST_MODEL = "wrasse-detection"
 GARBAGE_THRESHOLD = 50_000
 NO_TERMINAL = """the explorer needs a terminal. Over SSH, use `ssh -t`. In a script or a pipe, try:
   densdep presets
@@ -39,7 +38,7 @@ def explore(
         str,
         typer.Argument(
             metavar="[MODEL]",
-            help="A preset's name, a model file, a workspace or a stored sweep.",
+            help="A preset's name, a model file, a workspace, a stored sweep or a table of data.",
             autocompletion=complete_model,
         ),
     ] = FIRST_MODEL,

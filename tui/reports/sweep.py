@@ -182,6 +182,10 @@ def _warnings(sweep: Sweep) -> list[str]:
     model = sweep.model
     if len(model.states) > 1 and not model.system.roots(model.arrays, thorough=False).exhaustive:
         warnings.append("With several states the search for equilibria is not exhaustive.")
+    varied = {sweep.x.parameter: sweep.x.to_parameter(sweep.x.values)}
+    if sweep.y:
+        varied[sweep.y.parameter] = sweep.y.to_parameter(sweep.y.values)[:, None]
+    warnings += model.system.notes({**model.arrays, **varied})
     shown_unstable = growth_rate(sweep.eigenvalue, sweep.model.discrete) > 0
     if hidden := int((shown_unstable & (sweep.cells.stable > 0)).sum()):
         warnings.append(

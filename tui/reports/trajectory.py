@@ -13,12 +13,13 @@ from engine.chart import Chart, Line, Scale
 from engine.progress import Progress, silent
 from engine.solvers.results import Outcome
 from tui.reports.report import Report, Table, merged
+from tui.reports.scale_warnings import run_warnings
 from tui.reports.words import assignments, duration, heading, number, time_label, with_unit
 
 STOPPED = "the run stopped early; what was computed is shown"
 SAMPLE_ROWS = 6
 SHARED_AXIS = 30.0
-"""States whose peaks differ by more than this factor get a chart each, if there are few."""
+"""States whose peaks differ by more than this factor go on separate charts, if that takes few."""
 MOST_CHARTS = 4
 LOG_SPAN = 1e4
 """A series that spans more than this factor, and ends at its top, is drawn on a log axis."""
@@ -45,7 +46,7 @@ def trajectory_report(run: Trajectory, progress: Progress = silent) -> Report:
         tables=[Table({name: np.asarray(each)[some] for name, each in columns.items()})],
         charts=trajectory_charts(run),
         sentences=sentences if run.outcome is Outcome.COMPLETED else [],
-        warnings=[run.message] if run.message else [],
+        warnings=[*filter(None, [run.message]), *run_warnings(run.model, run.t, run.states)],
         failure=STOPPED if run.outcome is Outcome.FAILED else "",
         provenance=run.model.record(),
     )
@@ -62,10 +63,22 @@ def _describe(run: Trajectory, cycle: Cycle) -> str:
 
 def trajectory_charts(run: Trajectory) -> list[Chart]:
     """The states, together where one axis suits them, and then any derived outputs."""
-    peaks = [peak for each in run.states.values() if (peak := abs(each).max())]
-    apart = peaks and max(peaks) > SHARED_AXIS * min(peaks) and len(run.states) <= MOST_CHARTS
-    groups = [{name: each} for name, each in run.states.items()] if apart else [dict(run.states)]
+    groups = [{name: run.states[name] for name in names} for names in _alike(run.states)]
     return [_chart(run, group) for group in (*groups, run.outputs) if group]
+
+
+def _alike(states: Mapping[str, Floats]) -> list[list[str]]:
+    """The names, in groups of like size. A state that is zero throughout joins its neighbour."""
+    names = list(states)
+    peaks = {name: peak for name in names if (peak := float(abs(states[name]).max()))}
+    smallest, floor = {}, 0.0
+    for name in sorted(peaks, key=peaks.__getitem__):
+        floor = smallest[name] = peaks[name] if peaks[name] / SHARED_AXIS > floor else floor
+    groups: dict[float, list[str]] = {}
+    for index, name in enumerate(names):
+        near = (smallest[each] for each in (*names[index:], *names[::-1]) if each in smallest)
+        groups.setdefault(next(near, 0.0), []).append(name)
+    return list(groups.values()) if len(groups) <= MOST_CHARTS else [names]
 
 
 def _chart(run: Trajectory, series: Mapping[str, Floats]) -> Chart:

@@ -69,6 +69,13 @@ def test_a_stored_sweep_opens_with_its_own_cells(explore, densdep):
     assert user.panel.view.name == "stability"
 
 
+def test_a_table_opens_in_the_data_panel(explore):
+    Path("voles.csv").write_text("year;voles\n2001;12\n2002;19\n2003;31\n")
+    user = explore("voles.csv")
+    assert (user.session.panel, user.panel.view.name) == ("data", "preview")
+    assert "2003" in user.words
+
+
 def test_the_theme_is_remembered(explore):
     assert preferred(Look()).dark
     explore("logistic", "curve").press("T")
