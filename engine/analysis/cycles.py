@@ -65,11 +65,27 @@ def limit_cycle(trajectory: Trajectory, *, progress: Progress = silent) -> Cycle
     return None
 
 
+def still_fluctuates(trajectory: Trajectory) -> bool:
+    """Whether the run goes up and down through its second half, without fading fast."""
+    t, states = _late(trajectory)
+    if len(_rises(t, states)) < 2:
+        return False
+    return bool(np.ptp(states[0, len(t) // 2 :]) > np.ptp(states[0]) / 2)
+
+
 def _late(trajectory: Trajectory) -> tuple[Floats, Floats]:
     """The times of the second half, and the states that move in it."""
     half = len(trajectory.t) // 2
     states = np.array([each[half:] for each in trajectory.states.values()])
-    return trajectory.t[half:], states[np.ptp(states, axis=1) > STILL * abs(states).max(axis=1)]
+    moving = np.ptp(states, axis=1) > STILL * abs(states).max(axis=1)
+    moving &= [not _dies_out(each) for each in trajectory.states.values()]
+    return trajectory.t[half:], states[moving]
+
+
+def _dies_out(x: Floats) -> bool:
+    """Whether a series is all but gone in the second half, and still shrinking."""
+    first, third, fourth = (abs(x[len(x) * quarter // 4 :]).max() for quarter in (0, 2, 3))
+    return bool(third < STILL * first and fourth < third / 2)
 
 
 def _cycle(trajectory: Trajectory, period: float | None) -> Cycle | None:
@@ -79,7 +95,8 @@ def _cycle(trajectory: Trajectory, period: float | None) -> Cycle | None:
     peak = np.max if trajectory.model.discrete else _peak
     series = {**trajectory.states, **trajectory.outputs}
     ends = {
-        name: (-float(peak(-x[last])) + 0.0, float(peak(x[last]))) for name, x in series.items()
+        name: (0.0, 0.0) if _dies_out(x) else (-float(peak(-x[last])) + 0.0, float(peak(x[last])))
+        for name, x in series.items()
     }
     return Cycle(period, ends)
 

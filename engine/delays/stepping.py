@@ -10,6 +10,7 @@ which a tap left its piece is cut short there, which begins a new piece. A delay
 step reads the step's own interpolant, and the step is repeated until that settles.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +113,7 @@ def _place(steps: Floats, slot: int, clock: int, reading: float) -> float:
         theta -= change
         if abs(change) <= 1e-9 * abs(theta):
             return theta
-    return np.nan
+    return math.nan
 
 
 @inlined

@@ -5,6 +5,7 @@ import pytest
 import engine
 import presets
 from engine import InputError
+from engine.analysis.cycles import still_fluctuates
 
 CIRCLE = """
 time = "continuous"
@@ -22,6 +23,20 @@ def test_a_circle_however_it_is_sampled(every):
     cycle = engine.limit_cycle(engine.simulate(engine.parse_model(CIRCLE), 30, every=every))
     assert cycle.period == pytest.approx(math.tau / 3, rel=1e-6)
     assert cycle.extremes["y"] == pytest.approx((-2, 2), rel=1e-6)
+
+
+def test_a_type_that_dies_out_does_not_hide_the_cycle():
+    with_rival = CIRCLE.replace("[equations]", 'rival = 1\n[equations]\nrival = "-2 * rival"')
+    cycle = engine.limit_cycle(engine.simulate(engine.parse_model(with_rival), 30))
+    assert cycle.period == pytest.approx(math.tau / 3, rel=1e-6)
+    assert cycle.extremes["rival"] == (0, 0)
+
+
+@pytest.mark.parametrize(("r", "expected"), [(0.3, False), (1.2, False), (1.58, True)])
+def test_a_run_that_has_yet_to_settle(r, expected):
+    run = engine.simulate(presets.load("hutchinson").with_values({"r": r}))
+    assert engine.limit_cycle(run) is None
+    assert still_fluctuates(run) is expected
 
 
 def test_a_doubled_period_is_counted_whole():

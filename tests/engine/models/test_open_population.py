@@ -203,6 +203,12 @@ def test_the_first_cohort_on_an_empty_reef():
     assert run.states["N_a"][-2] == 0
 
 
+def test_a_type_with_no_settlers_is_gone_once_the_last_has_matured():
+    run = engine.simulate(triplefin(p_h=0), 5)
+    assert ((run.states["N_h"] == 0) == (run.t > run.outputs["tau_h"])).all()
+    assert run.states["N_h"][run.states["N_h"] > 0][-1] < 1e-5 * run.states["N_h"][0]
+
+
 def test_only_the_conserving_form_conserves_individuals():
     deathless = dict.fromkeys(["alpha_l", "alpha_h", "d_l", "d_h", "d_a"], 0)
     model = triplefin(S=1e3, p_h=0.3, pulse_share=1e-3, pulse_period=20, **deathless)
