@@ -1,0 +1,73 @@
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import engine
+
+
+@pytest.fixture
+def user(explore):
+    """On the Data panel, with a simulated sheet as a French spreadsheet saves it."""
+    random = np.random.default_rng(0)
+    settlers = random.integers(2, 90, 24)
+    survivors = random.binomial(settlers, 0.7 / (1 + 0.05 * settlers))
+    rows = [
+        f"R{n};{n % 5},5;{s};{r}" for n, (s, r) in enumerate(zip(settlers, survivors, strict=True))
+    ]
+    lines = ["Récif;Surface (m²);Colons;Survivants", *rows, "R99;1,5;12;NA"]
+    Path("récifs.csv").write_bytes("\r\n".join(lines).encode("cp1252"))
+    user = explore("logistic")
+    user.session.settings["data"]["bootstrap"] = "20"
+    user.press("9")
+    return user
+
+
+def test_from_a_sheet_to_a_model_in_the_explorer(user, densdep):
+    assert "No evidence of density dependence" in user.words
+    user.answer("o", "récifs.csv")
+    assert "25 rows of 4 columns, separator semicolon" in user.words
+    user.press("enter", "enter", "enter", "enter")
+    assert (user.panel.texts["settlers"], user.panel.texts["recruits"]) == ("Colons", "Survivants")
+    assert "Density dependence (P" in user.words
+    assert "rows left out 1" in user.words
+    for chart in ("Residuals", "Per settler", "Ranking"):
+        user.press("space")
+        assert chart in user.words
+
+    user.answer("s", "errors")
+    user.press(*"binomial", "enter")
+    found, command = user.panel.report.data, user.panel.command()
+    best = found["models"][0]
+    assert best["errors"] == "binomial"
+    user.press("w", "enter")
+    saved = engine.load_model("récifs-model.toml")
+    user.press("m")
+    assert user.session.panel == "map"
+    assert user.values == saved.values
+    assert user.values["a"] == pytest.approx(best["parameters"]["a"]["estimate"])
+    assert f"returns to N = {found['stability']['equilibrium']['estimate']:.3g}" in user.words
+
+    user.close()
+    again = json.loads(densdep(*shlex.split(command)[1:], "--format", "json").out)
+    assert again["models"][0]["aic"] == best["aic"]
+
+
+def test_a_fitted_k_opens_a_patchy_model_and_faults_are_shown_in_place(user):
+    user.answer("o", "nowhere.csv")
+    assert "nowhere.csv" in user.words
+    user.press("escape")
+    user.answer("o", "récifs.csv")
+    user.answer("enter", "counts")
+    user.press(*"surface", "enter")
+    assert "'Surface (m²)' is not a whole number" in user.words
+    user.press("a", "m", "w")
+    assert len(user.app.screen_stack) == 1
+
+    user.answer("enter", "counts")
+    user.press(*"colons", "enter")
+    k = user.panel.report.data["k"]["estimate"]
+    user.answer("a", "patchy-ricker")
+    assert (user.session.scene.model.name, user.values["k"]) == ("patchy-ricker", k)
