@@ -53,8 +53,11 @@ def sobol_indices(outcome: Mask, seed: int) -> tuple[Bounded, Bounded]:
     size = min(rows, RESAMPLED_ROWS)
     resampled = outcome[np.random.default_rng(seed).integers(rows, size=(RESAMPLES, size))]
     error = _indices(resampled).std(axis=-1, ddof=1) * np.sqrt(size / rows)
+    # A parameter that changed no outcome may still change 3 in `rows` (the rule of three).
+    unseen = 3 / rows / (2 * outcome[:, :2].var())
+    low, high = estimate - Z_95 * error, np.maximum(estimate + Z_95 * error, unseen)
     # An index lies between 0 and 1, though its estimate can stray outside.
-    bounded = Bounded(*(np.clip(estimate + side * Z_95 * error, 0, 1) for side in (0, -1, 1)))
+    bounded = Bounded(*np.clip([estimate, low, high], 0, 1))
     return bounded[0], bounded[1]
 
 

@@ -121,7 +121,8 @@ class LongJob:
             if suffix == ARCHIVE:
                 store.pack(path)
             else:
-                write_plain(store, stored, report, path, suffix)
+                with progress_bar("writing") as progress:
+                    write_plain(store, stored, report, path, suffix, progress)
             store.clear()
         self._tell_saved(out, was_finished=False)
         if suffix == ARCHIVE:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from engine.analysis.stability import REGIMES, Regime
+from engine.arrays import Floats
 from engine.chart import Category, Chart, Points, Regions, Scale
 from engine.model.axis import Axis
+from engine.model.model import Model
 from engine.sweep.design import along, share_of
 from engine.sweep.margins import STEADY, Crossing, Margin, Margins
 from tui.reports.report import Column, Report, Table
+from tui.reports.scale_warnings import cell_warnings
 from tui.reports.sweep import regime_color
 from tui.reports.words import heading, number
 
@@ -43,10 +46,31 @@ def margins_report(margins: Margins) -> Report:
             "where the equilibria could not be solved."
             for margin, found in stability
             if found and found.becomes is Regime.FAILED
-        ],
+        ]
+        + caveats(margins.model, _just_past(margins)),
         provenance=margins.model.record()
         | {"ranges": [range_text(each.axis) for each in margins.parameters]},
     )
+
+
+def caveats(model: Model, varied: Mapping[str, Floats]) -> list[str]:
+    """What a reader should know about verdicts on parameter sets such as these."""
+    system, warnings = model.system, []
+    if len(model.states) > 1 and not system.roots(model.arrays, thorough=False).exhaustive:
+        warnings.append("With several states the search for equilibria is not exhaustive.")
+    return [*warnings, *system.notes({**model.arrays, **varied}), *cell_warnings(model, varied)]
+
+
+def _just_past(margins: Margins) -> dict[str, Floats]:
+    """The present parameter set, then the first that was tried past each change of stability."""
+    found = [(each, each.stability) for each in margins.parameters if each.stability]
+    varied = {}
+    for cell, (margin, crossing) in enumerate(found, 1):
+        axis, values = margin.axis, margin.values
+        past = np.searchsorted(values, crossing.at) - (crossing.change < 0)
+        own = varied[axis.parameter] = np.full(len(found) + 1, margins.model.value(axis.parameter))
+        own[cell] = axis.to_parameter(values.take([past], mode="clip"))[0]
+    return varied
 
 
 def range_text(axis: Axis) -> str:
@@ -76,7 +100,8 @@ def _change(margin: Margin, found: Crossing) -> str:
     share = _relative(margin, found)
     if math.isnan(share):
         return f"{found.change:+.3g}"
-    return f"×{number(found.at / margin.value, 3)}" if share >= 1 else f"{100 * share:+.3g}%"
+    ratio = found.at / margin.value
+    return f"×{number(ratio, 3)}" if ratio >= 2 or 0 < ratio < 0.1 else f"{100 * share:+.3g}%"
 
 
 def _span(axis: Axis) -> str:

@@ -11,8 +11,9 @@ from engine.chart import Band, Chart, Line, Scale
 from engine.model.axis import Axis
 from engine.sweep.sample import FEWEST_CASES, UNSTABLE, Sample
 from engine.sweep.sensitivity import Bounded
-from tui.reports.margins import range_text
+from tui.reports.margins import caveats, range_text
 from tui.reports.report import Column, Report, Table, merged
+from tui.reports.scale_warnings import CHECKED
 from tui.reports.sweep import MEANINGS, axis_scale, regime_color
 from tui.reports.words import heading, number
 
@@ -166,9 +167,9 @@ def _sentences(sample: Sample, outcome: str, ranked: list[int]) -> list[str]:
 
 
 def _warnings(sample: Sample) -> list[str]:
-    if not sample.failed:
-        return []
-    return [
+    failed = (
         f"{sample.failed:,} of the {sample.solved:,} cells behind the shares and indices could not "
         "be solved. They count as failed, and so as neither stable nor unstable."
-    ]
+    )
+    some = {a.parameter: a.to_parameter(sample.values[a.name][:CHECKED]) for a in sample.axes}
+    return [failed] * bool(sample.failed) + caveats(sample.model, some)

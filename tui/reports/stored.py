@@ -46,7 +46,10 @@ def stored_report(stored: Stored, most: int = WHOLE) -> Report:
         "meaning": [MEANINGS[regime] for regime in counts],
     }
     ranked = sorted(counts, key=lambda regime: -counts[regime])
-    failed = counts.get(Regime.FAILED, 0)
+    # A warning that opens with a count has counted the drawn cells only.
+    warnings = [f"Among those drawn, {w}" if w[0].isdigit() else w for w in report.warnings]
+    if failed := counts.get(Regime.FAILED):
+        warnings.insert(0, f"{failed:,} of all {total:,} cells could not be solved.")
     return replace(
         report,
         data={**report.data, "axes": axes, "counts": counts},
@@ -55,7 +58,6 @@ def stored_report(stored: Stored, most: int = WHOLE) -> Report:
             f"Of {total:,} cells: {', '.join(f'{shares[each]} {each}' for each in ranked)}.",
             f"Charts are drawn from {drawn:,} of them, evenly spaced.",
         ],
-        warnings=[f"{failed:,} of the cells could not be solved, and are marked failed."]
-        * (failed > 0),
+        warnings=warnings,
         provenance={**report.provenance, "axes": [str(each) for each in axes]},
     )

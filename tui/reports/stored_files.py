@@ -14,6 +14,7 @@ from typing import TextIO
 import numpy as np
 
 from engine.analysis.stability import REGIMES
+from engine.progress import Progress
 from engine.sweep.records import columns
 from engine.sweep.store import Store
 from engine.sweep.stored import Stored
@@ -26,9 +27,11 @@ SEARCHED_BYTES = 4 * 2**20
 _NO_CELLS = '\n  "cells": []'
 
 
-def write_plain(store: Store, stored: Stored, report: Report, path: Path, suffix: str) -> None:
+def write_plain(
+    store: Store, stored: Stored, report: Report, path: Path, suffix: str, progress: Progress
+) -> None:
     """Write the file whole or not at all. `report` may be of fewer cells than are stored."""
-    tables = [report.rows] if stored.is_sample else _tables(stored)
+    tables = [report.rows] if stored.is_sample else _tables(stored, progress)
     if suffix == ".csv":
         with store.writing(path) as scratch:
             with scratch.open("w", encoding="utf-8", newline="") as stream:
@@ -64,15 +67,17 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _tables(stored: Stored) -> Iterator[Table]:
+def _tables(stored: Stored, progress: Progress) -> Iterator[Table]:
     """The rows of `sweep_rows`: every field of a record but the last."""
-    names = np.array(REGIMES, dtype=object)
+    names, written = np.array(REGIMES, dtype=object), 0
     for block in stored.blocks():
         for at in range(0, len(block), ROWS_AT_ONCE):
             part = block[at : at + ROWS_AT_ONCE]
             fields: dict[str, Column] = {**columns(part), "regime": names[part["regime"]]}
             fields.popitem()
             yield Table(fields)
+            written += len(part)
+            progress(written / stored.plan.cells)
 
 
 def _write_json(report: Report, tables: Iterable[Table], stream: TextIO) -> None:
