@@ -98,7 +98,7 @@ FIGURES.add(
 def _solutions(inputs: Inputs, setting: Setting) -> Chart:
     model = setting.model(inputs)
     k, until = abs(model.value("k")), 8 / (abs(model.value("r")) or 1)
-    lines = []
+    lines: list[Line] = []
     for share in (0.05, 0.4, 0.8, 1.1, 1.6):
         run = course(model, share * k, until)
         lines.append(Line(run.t, run.states["n"], f"n0 = {share * k:g}", len(lines)))

@@ -78,7 +78,7 @@ for name, preset, title in (
     Setting(MIXED, "trajectory", {"p_h": MIXTURE}),
 )
 def _mixing(inputs: Inputs, setting: Setting) -> Chart:
-    lines = []
+    lines: list[Line] = []
     for label, share in {"high quality": 1, "low quality": 0, f"p_h = {MIXTURE}": MIXTURE}.items():
         run = inputs.once(mixed_run, share)
         shown = run.t <= YEARS_SHOWN

@@ -15,6 +15,7 @@ from presets.reproduction.inputs import Inputs
 Found = tuple[Value | None, str]
 """The computed value, or None if there can be none, and a sentence on what was found."""
 Compute = Callable[[Inputs], Found]
+NO_TOLERANCE = "does not apply"
 
 
 class Verdict(StrEnum):
@@ -56,7 +57,7 @@ class Claim:
     conjecture: str = ""
 
     def check(self, source: str, inputs: Inputs) -> CheckedClaim:
-        expected = Expected("a formula", "does not apply", "it has no value here", bool)
+        expected = Expected("a formula", NO_TOLERANCE, "it has no value here", bool)
         try:
             with np.errstate(all="ignore"):
                 expected = self.expected(inputs) if callable(self.expected) else self.expected
@@ -111,5 +112,5 @@ def beyond_reach(
     aside: Callable[[Inputs], str],
 ) -> Claim:
     """A claim that cannot be checked, for this `reason`. `aside` says what can be computed."""
-    expected = Expected(published, "does not apply", reason, lambda value: False)
+    expected = Expected(published, NO_TOLERANCE, reason, lambda value: False)
     return Claim(id, where, statement, expected, lambda inputs: (None, aside(inputs)))

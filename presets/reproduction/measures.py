@@ -53,7 +53,7 @@ def eigenvalue_at_zero(model: engine.Model) -> float:
 def stability_at(model: engine.Model, density: float) -> str:
     """Whether this density, in a model of one state, is a stable equilibrium."""
     for point in equilibria(model):
-        if math.isclose(*point.state.values(), density, rel_tol=1e-6):
+        if math.isclose(next(iter(point.state.values())), density, rel_tol=1e-6):
             return point.stability
     return "no isolated equilibrium"
 

@@ -11,7 +11,7 @@ from presets.shima_osenberg_2003.surveys import BETAS, COHORT, DAYS, LEAST_GROUP
 FIGURES = Figures()
 SURVEY = Setting(COHORT, "data", view="cryptic", fields={"file": "simulated"})
 GROUPS = 24
-APPROACHES = Scale(limits=(-0.6, 2.6), names=("by quality", "pooled", "grouped"))
+APPROACHES = Scale("approach", limits=(-0.6, 2.6), names=("by quality", "pooled", "grouped"))
 PLACES = np.arange(3)
 
 

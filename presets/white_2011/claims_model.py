@@ -182,16 +182,16 @@ def _unclumped(inputs: Inputs) -> Found:
     "survivorship below zero, which no true average can do.",
 )
 def _exact(inputs: Inputs) -> Found:
-    counts, several, cells, lowest = {"taylor": 0, "exact": 0}, 0, 0, math.inf
+    counts, cells, lowest = {"taylor": 0, "exact": 0}, 0, math.inf
     for preset, y in (plane for plane in PLANES.values() if plane[0] != BASELINE):
         axes = counted(CLUMPING, EXACT_GRID), counted(RANGES[y], EXACT_GRID)
         for method in counts:
             sweep = solved(inputs.sweep(inputs.model(preset, {"averaging": method}), *axes))
             counts[method] += int(unstable(sweep).sum())
-        several, cells = several + int((sweep.equilibria > 1).sum()), cells + sweep.regime.size
+        cells += sweep.regime.size
         lowest = float(np.fmin.reduce(sweep.eigenvalue.real, axis=None, initial=lowest))
     return counts["exact"], (
         f"Of {cells} cells on the seven planes with group effects, {counts['taylor']} are unstable "
-        f"to second order and {counts['exact']} with exact averaging; then {several} have a "
-        f"second positive equilibrium, and the lowest eigenvalue is {say(lowest, 2)}."
+        f"to second order and {counts['exact']} with exact averaging, whose lowest eigenvalue is "
+        f"{say(lowest, 2)}. Figures 3-exact and 4-exact have finer grids."
     )

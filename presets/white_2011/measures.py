@@ -42,7 +42,8 @@ SETTLERS = np.geomspace(0.01, 1e5, 701)
 
 def survivorship(model: engine.Model, settlers: ArrayLike) -> Floats:
     """F(S)/S of eq. 5: the next N when each adult leaves one settler and then dies."""
-    return curve(model.with_values({"z": 1, "s": 0}), settlers) / np.asarray(settlers, float)
+    given: Floats = np.asarray(settlers, float)
+    return curve(model.with_values({"z": 1, "s": 0}), given) / given
 
 
 def reef_survivorship(inputs: Inputs, settlers: ArrayLike, values: Changes | None = None) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import engine
 import presets
@@ -33,20 +32,20 @@ DIFFERING = {
 # A rare baseline population just replaces itself where z*a*B(a2) = 1 - s.
 THRESHOLD = 0.32 / (0.45 * 0.45 / (math.exp(-0.9) + 0.45))
 VALUES = {
-    "best-estimates-stable": approx((0.6808, 0.6805, 0.3939), abs=1e-4),
-    "baseline-extinction": approx(THRESHOLD, rel=1e-5),
-    "detection-onset": approx(14.2768, rel=1e-5),
-    "detection-three-equilibria": approx((2.65246, 14.2768), rel=1e-5),
-    "ricker-landscape-stable": approx(-0.292896, abs=1e-6),
-    "allee-diminished": approx(0.561704, rel=1e-5),
-    "landscape-capacity": approx(82.5),
-    "cohort-is-beverton-holt": approx(1 / (1 + 0.0341 * 90)),
-    "mean-growth": approx(0.130612, abs=1e-6),
-    "extrapolation": approx(200_465, abs=1),
+    "best-estimates-stable": pytest.approx((0.6808, 0.6805, 0.3939), abs=1e-4),
+    "baseline-extinction": pytest.approx(THRESHOLD, rel=1e-5),
+    "detection-onset": pytest.approx(14.2768, rel=1e-5),
+    "detection-three-equilibria": pytest.approx((2.65246, 14.2768), rel=1e-5),
+    "ricker-landscape-stable": pytest.approx(-0.292896, abs=1e-6),
+    "allee-diminished": pytest.approx(0.561704, rel=1e-5),
+    "landscape-capacity": pytest.approx(82.5),
+    "cohort-is-beverton-holt": pytest.approx(1 / (1 + 0.0341 * 90)),
+    "mean-growth": pytest.approx(0.130612, abs=1e-6),
+    "extrapolation": pytest.approx(200_465, abs=1),
     "first-rates-lowest": 3,
-    "resilience": approx(20),
-    "stable-window": approx((0.00649, 0.1090), rel=2e-3),
-    "window-as-printed": approx((0.00642, 0.1823), rel=2e-3),
+    "resilience": pytest.approx(20),
+    "stable-window": pytest.approx((0.00649, 0.1090), rel=2e-3),
+    "window-as-printed": pytest.approx((0.00642, 0.1823), rel=2e-3),
 }
 FINDINGS = {
     "baseline-weak-compensation": "35.49",
@@ -165,7 +164,7 @@ def test_the_verdict_follows_from_the_tolerance(published, computed, verdict):
 def test_an_edge_is_located_between_cells(one_state):
     model = one_state("r * x * (1 - x)", "discrete", r=2)
     found = measures.stretches(Inputs(), model, "r=0.55:3.9:8", measures.stable)
-    assert np.array(found) == approx(np.array([[1, 3]]), rel=1e-4)
+    assert np.array(found) == pytest.approx(np.array([[1, 3]]), rel=1e-4)
 
 
 def test_a_failed_cell_is_never_counted(one_state):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from presets.reproduction.figures import Setting
 from presets.reproduction.inputs import Inputs
@@ -62,7 +61,7 @@ def test_every_figure_draws_and_has_a_setting_in_the_explorer(source):
 
 def test_reef_survivorship_is_eq_2_with_the_users_values():
     settlers, share = numbers("white-2011", "1a", "d = 2", a=0.3).values()
-    assert share == approx(0.3 / (1 + (0.3 * settlers) ** 2))
+    assert share == pytest.approx(0.3 / (1 + (0.3 * settlers) ** 2))
 
 
 def test_a_survivorship_of_zero_is_saved_as_zero():
@@ -78,7 +77,7 @@ def test_simulated_fish_are_clumped_as_k_says():
         return len(set(zip(x // 1, y // 1, strict=True)))
 
     # 100*(1 - (1 + 0.9/k)^-k) quadrats are expected: 58, 21 and 4.
-    assert [occupied(name) for name in ("2a", "2b", "2c")] == approx([58, 21, 4], abs=8)
+    assert [occupied(name) for name in ("2a", "2b", "2c")] == pytest.approx([58, 21, 4], abs=8)
 
 
 def test_exact_averaging_removes_the_instability():
@@ -89,12 +88,12 @@ def test_exact_averaging_removes_the_instability():
 def test_the_landscape_curve_is_the_negative_binomial_mean():
     mean, following = numbers("chesson-1998", "2", "(c) landscape, k = 0.5").values()
     u = np.exp(-3 / 100)
-    assert following == approx(np.exp(3) * u * mean * (1 + mean * (1 - u) / 0.5) ** -1.5)
+    assert following == pytest.approx(np.exp(3) * u * mean * (1 + mean * (1 - u) / 0.5) ** -1.5)
 
 
 def test_logistic_solutions_are_eq_10():
     t, n = numbers("muskox-chapter", "6", "n0 = 16").values()
-    assert n == approx(10 / (1 + (10 / 16 - 1) * np.exp(-t)), rel=1e-7)
+    assert n == pytest.approx(10 / (1 + (10 / 16 - 1) * np.exp(-t)), rel=1e-7)
 
 
 def test_the_survey_is_called_simulated_wherever_it_is_not_published():

@@ -30,7 +30,7 @@ _STYLE = {
     "svg.hashsalt": "densdep",
 }
 _MAKER = f"densdep {__version__}"
-_METADATA = {
+_METADATA: dict[str, tuple[str, dict[str, str | None]]] = {
     ".png": ("Description", {"Software": _MAKER}),
     ".svg": ("Description", {"Creator": _MAKER, "Date": None}),
     ".pdf": ("Subject", {"Creator": _MAKER, "CreationDate": None}),

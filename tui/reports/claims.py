@@ -9,7 +9,7 @@ from itertools import zip_longest
 from textwrap import wrap
 from typing import Any
 
-from presets.reproduction.claims import CheckedClaim, Verdict
+from presets.reproduction.claims import NO_TOLERANCE, CheckedClaim, Verdict
 from presets.reproduction.expected import Value, say
 from presets.reproduction.inputs import Inputs
 from presets.reproduction.sources import SOURCES, Source
@@ -62,7 +62,7 @@ def in_full(claim: CheckedClaim) -> list[str]:
         f"Published: {say(claim.published, 9)}",
     ]
     if claim.computed is None:
-        lines += [f"Why not: {claim.reason}."] * (claim.tolerance == "does not apply")
+        lines += [f"Why not: {claim.reason}."] * (claim.tolerance == NO_TOLERANCE)
     else:
         lines.append(f"Computed: {computed_text(claim, 9)}")
         lines.append(f"Tolerance: {claim.tolerance} ({claim.reason})")
@@ -72,7 +72,10 @@ def in_full(claim: CheckedClaim) -> list[str]:
 
 def difference(claim: CheckedClaim) -> str:
     guess = f" Conjecture: {claim.conjecture}" if claim.conjecture else ""
-    return f"{claim.id} differs. Stated: {claim.statement} Found: {claim.finding}{guess}"
+    return (
+        f"{claim.id} differs. Stated: {claim.statement} Published: {say(claim.published)}. "
+        f"Found: {claim.finding}{guess}"
+    )
 
 
 def _cell(value: Value | None) -> Any:

@@ -4,7 +4,6 @@ import json
 import re
 
 import pytest
-from pytest import approx
 
 from tui.reports.figures_folder import escaped
 
@@ -55,7 +54,7 @@ def test_a_figure_is_drawn_by_name_and_gives_its_numbers(densdep):
     assert "Growth with a strong Allee effect" in densdep(*CHAPTER, "--figure", "Fig. 14").out
     out = densdep(*CHAPTER, "--figure", "table-1", "--format", "csv").out
     rows = list(csv.DictReader(io.StringIO(out)))
-    assert (len(rows), float(rows[3]["r"])) == (22, approx(0.223143551))
+    assert (len(rows), float(rows[3]["r"])) == (22, pytest.approx(0.223143551))
 
 
 def test_the_list_names_figures_and_claims(densdep):
