@@ -50,7 +50,7 @@ def classify(found: Equilibria, top: float) -> PerHead:
     growth = growth_per_head(model, x)
     x, growth = x[np.isfinite(growth)], growth[np.isfinite(growth)]
     if not len(x):
-        return PerHead("none")
+        return PerHead(None)
     # A map's change is a difference from 1, and has the rounding error of 1.
     noise = LEVEL * (abs(growth[0]) + model.discrete)
     moved = np.flatnonzero(abs(growth - growth[0]) > noise)

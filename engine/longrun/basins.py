@@ -56,7 +56,7 @@ class Basin:
 class Basins:
     """`basins` cover the starts that were tried, in ascending order.
 
-    `allee` is `none`, `weak`, `strong` or `fatal`, or None if the state is not a density. Under a
+    `allee` is `none`, `weak`, `strong` or `fatal`, or None without a growth per head. Under a
     strong effect, a population below `threshold` shrinks. Under any, growth per head is highest at
     the density `peak`, and is `peak_growth` there: a rate, or for a map the relative change.
     """

@@ -48,7 +48,8 @@ def _coefficient(
 
     found, vectors = np.linalg.eig(a)
     index = abs(found - critical).argmin()
-    q, p = vectors[:, index].astype(complex), np.linalg.inv(vectors)[index]
+    q: Complexes = vectors[:, index].astype(complex)
+    p = np.linalg.inv(vectors)[index]
     bend = sum(slopes(part) + slopes(-part) - 2 * a for part in (q.real, q.imag)) / step**2
     rest, twice = (1, critical**2) if system.discrete else (0, 2 * critical)
     shift = np.linalg.solve(rest * unit - a, second(q, np.conj(q)))

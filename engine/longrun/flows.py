@@ -39,6 +39,8 @@ PARTED = 0.1
 MOST_TURNING_POINTS = 400
 STIFF_SLICES = 20
 """After this many slices of work, the explicit method gives way to one for stiff equations."""
+STIFF = 3e5
+"""A run this many times longer than its quickest response is given that method at once."""
 PROBES = np.linspace(0, 1, 34)[1:-1, None]
 _EARLY = {Outcome.BLOW_UP: Ending.DIVERGED, Outcome.FAILED: Ending.FAILED}
 
@@ -159,6 +161,12 @@ class _Watch:
     def follow(self, equilibria: Floats, leading: Complexes, until: float | None) -> None:
         present = self.system.is_present(equilibria)
         length, turn = _horizon(self.model, leading[present if present.any() else ~present])
+        if not self.system.delayed:
+            slopes = np.nan_to_num(
+                self.system.jacobian(self.start, self.values), posinf=0, neginf=0
+            )
+            if abs(np.linalg.eigvals(slopes)).max() * (until or length) > STIFF:
+                self.solver = self.system
         for extension in EXTENSIONS:
             end = (until or length) * extension
             samples = int(np.clip(SAMPLES_PER_TURN * end / turn, *SAMPLES))

@@ -12,6 +12,8 @@ from engine.progress import Progress
 
 NUDGES = (1e-3, 2e-2)
 """A run that lands on an unstable orbit is tried again, from a start moved by these shares."""
+DETUNED = 1e-13
+"""Its parameters are moved too: a slope of exactly 2 shifts every digit out of a binary number."""
 LAP = 24
 """An orbit that is back where it was after a multiple of this many steps is followed no further."""
 RETURNED = 1e-12
@@ -50,9 +52,9 @@ def settle_map(
     with np.errstate(all="ignore"):
         for first in range(0, runs, together):
             run: Ints = np.arange(first, min(first + together, runs))
-            for nudge in (patience.nudge, *NUDGES):
+            for attempt, nudge in enumerate((patience.nudge, *NUDGES)):
                 x = nudged(starts[:, run], nudge)
-                watch.follow(Swarm.begin(run, x, parameters[:, run]))
+                watch.follow(Swarm.begin(run, x, parameters[:, run] * (1 - attempt * DETUNED)))
                 if not len(run := run[watch.repelled[run]]):
                     break
     return watch.found
@@ -100,7 +102,8 @@ class _Watch:
             size = self.size[:, orbits.run]
             back = abs(orbits.x - before) <= RETURNED * np.where(self.signed, size, before)
             gone = faded(self.system, before, orbits.x, size / RUNAWAY)
-            over = (back | gone & (orbits.log_length() < length)).all(axis=0)
+            stretch = orbits.log_length() - length
+            over = (back & (stretch < RETURNED) | gone & (stretch < 0)).all(axis=0)
             over &= stride >= LAP and not self.stepper.forced
             over |= orbits.flags >= BLOWN
             if over.any():
@@ -129,6 +132,10 @@ class _Watch:
         even = np.ptp(swings, axis=0) <= STATIONARY * swings.max(axis=0)
         rising = (abs(path[-1]) > RUNAWAY * size) & (abs(path[-1]) > abs(halves[0][-1]))
         self.repelled[run] = (period > 0) & (exponent > REPELS) & (orbits.flags == 0)
+        stretching = exponent * steps > CHAOTIC
+        # Chaos in bands narrower than `REPEATS` seems to have a period.
+        banded = (period > 1) & stretching & ~self.repelled[run]
+        period[banded] = 0
         neutral = (abs(exponent) * steps <= CHAOTIC) & (len(size) > 1 or self.stepper.forced)
         cases = [
             (Ending.DIVERGED, (orbits.flags & BLOWN > 0) | fled),
@@ -137,7 +144,7 @@ class _Watch:
             (Ending.UNDECIDED, self.repelled[run]),
             (Ending.STEADY, period == 1),
             (Ending.CYCLE, period > 1),
-            (Ending.CHAOS, recurs & (exponent * steps > CHAOTIC)),
+            (Ending.CHAOS, recurs & stretching | banded),
             (Ending.DIVERGED, rising.any(axis=0)),
             (Ending.QUASIPERIODIC, recurs & even & neutral & ~_creeps(path)),
         ]
@@ -146,7 +153,8 @@ class _Watch:
         found.codes[run] = codes
         periodic = (period > 0) & ~lost & (codes != Ending.UNDECIDED.code)
         found.period[run] = np.where(periodic, period, np.nan)
-        found.lyapunov[run] = np.where(lost, np.nan, exponent)
+        # A population that has crashed to a zero which repels is not diverging from anything.
+        found.lyapunov[run] = np.where(lost | absent & (exponent > REPELS), np.nan, exponent)
         found.low[:, run] = np.where(lost, np.nan, np.where(period == 1, path[-1], low))
         found.high[:, run] = np.where(lost, np.nan, np.where(period == 1, path[-1], high))
         if found.points:

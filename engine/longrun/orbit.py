@@ -14,6 +14,7 @@ from engine.errors import InputError
 from engine.limits import check_points
 from engine.longrun.boundaries import two_axes
 from engine.longrun.endings import ENDINGS, Ending, Endings, Patience
+from engine.model import expression as ex
 from engine.model.axis import Axis, as_axis
 from engine.model.equations import EquationSystem
 from engine.model.model import Model
@@ -64,8 +65,10 @@ def default_count(model: Model, axes: int) -> int:
     """Values on an axis: fewer where each needs a differential equation solved, or long sums."""
     if model.discrete:
         return ((201, 25) if _is_averaged(model) else (401, 121))[axes - 1]
-    quick = len(model.states) == 1 and not model.system.delayed
-    return ((401, 121) if quick else (101, 21))[axes - 1]
+    system = model.system
+    quick = len(model.states) == 1 and not system.delayed
+    quick &= isinstance(system, EquationSystem) and ex.TIME not in ex.walk(system.equations)
+    return ((401, 81) if quick else (101, 21))[axes - 1]
 
 
 def find_orbits(

@@ -6,6 +6,9 @@ from collections.abc import Callable, Sequence
 from engine.progress import Cancelled, Progress
 from engine.sweep.local import usable_cores
 
+WINDING_DOWN = 0.2
+"""Seconds for a thread to leave compiled code, which must not outlive the interpreter."""
+
 
 def on_every_core(
     work: Callable[[int, Progress], None],
@@ -47,4 +50,6 @@ def on_every_core(
     except BaseException as error:
         errors.append(error)
     if errors:
+        for each in helpers:
+            each.join(WINDING_DOWN)
         raise errors[0]

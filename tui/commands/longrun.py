@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -193,4 +194,5 @@ def noise(
             jobs=jobs,
             progress=progress,
         )
-    return ensemble_report(found)
+    report = ensemble_report(found)
+    return replace(report, charts=report.charts[:2])

@@ -58,7 +58,7 @@ def basins_report(found: Basins) -> Report:
         data={name: getattr(found, name) for name in fields},
         tables=[Table(shown, title)],
         charts=[*_per_head(found, across), _destinations(found, across)],
-        sentences=[*_allee(found), *_margins(found)],
+        sentences=[*_allee(found), *_margins(found)] or [_plainly(found)],
         warnings=[*found.notes, *equilibria_warnings(found.equilibria)],
         provenance=model.record(),
     )
@@ -99,6 +99,12 @@ def _allee(found: Basins) -> list[str]:
     if doomed and found.threshold and found.threshold < found.basins[-1].high:
         told.append("Larger populations die out too: in time they overshoot, and crash below it.")
     return told
+
+
+def _plainly(found: Basins) -> str:
+    if len(found.basins) > 1:
+        return f"The start decides: there are {len(found.basins)} basins."
+    return f"From every start that was tried, it {_fate(found.basins[0])}."
 
 
 def _margins(found: Basins) -> list[str]:

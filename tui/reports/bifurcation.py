@@ -15,12 +15,11 @@ from engine.errors import InputError, unknown_name
 from engine.longrun.bifurcation import Bifurcation, BifurcationPoint, Branch
 from engine.longrun.boundaries import Boundaries
 from engine.longrun.events import Kind
-from engine.model.axis import Axis
 from engine.model.model import Model
 from engine.model.parts import State
-from engine.sweep.grid import Sweep, run_sweep
+from engine.sweep.grid import Sweep
 from tui.reports.report import Column, Report, Table, merged
-from tui.reports.scale_warnings import sweep_warnings
+from tui.reports.scale_warnings import grid_warnings, sweep_warnings
 from tui.reports.sweep import axis_scale, stability_map
 from tui.reports.words import assignments, duration, heading, number, with_unit
 
@@ -39,7 +38,6 @@ _MARKERS: dict[Kind, Marker] = {Kind.FOLD: "disc", Kind.BRANCH: "ring"}
 _LINES: dict[str, Color] = {"stable": "stable", "unstable": "diverging"}
 _CURVES: tuple[Color, ...] = ("ink", "accent", "unbounded", "chaos")
 """The colours that stand out from a stability map, the clearest first."""
-CHECKED_VALUES = 50
 
 
 def shown_state(model: Model, name: str | None) -> State:
@@ -55,7 +53,7 @@ def density_scale(state: State, values: Floats, typical: Floats) -> Scale:
     typical = typical[np.isfinite(typical) & (typical != 0)]
     if not len(typical):
         return Scale(label, limits=(None if state.signed else 0.0, None))
-    low, high = (float(each) for each in np.quantile(typical, [0.1, 0.9]))
+    low, high = (float(each) for each in np.quantile(typical, [0.25, 0.9]))
     if not state.signed and high / LOG_SPREAD > low > 0:
         reach, middle = 10.0**MOST_DECADES, float(np.median(typical))
         least = max(float(values[values > 0].min()), low / 100, middle / reach)
@@ -63,18 +61,6 @@ def density_scale(state: State, values: Floats, typical: Floats) -> Scale:
     far = 5 * max(abs(low), abs(high))
     bottom = -far if values.min() < -far else None if state.signed else 0.0
     return Scale(label, limits=(bottom, far if values.max() > far else None))
-
-
-def averaging_warnings(model: Model, *axes: Axis) -> list[str]:
-    """Where an approximate average misleads along the axes, from a few values of each."""
-    if "averaging" not in model.choices:
-        return []
-    count = round(CHECKED_VALUES ** (1 / len(axes)))
-    few = [replace(axis, count=min(axis.count, count)) for axis in axes]
-    try:
-        return sweep_warnings(run_sweep(model, *few, jobs=1))
-    except InputError:  # The equations depend on the time, and have no equilibria to compare.
-        return []
 
 
 def bifurcation_report(found: Bifurcation, state: str | None = None) -> Report:
@@ -94,7 +80,7 @@ def bifurcation_report(found: Bifurcation, state: str | None = None) -> Report:
         tables=[Table(table)] if points else [],
         charts=[diagram(found, shown_state(model, state))],
         sentences=sentences or [_uneventful(found)],
-        warnings=[*found.notes, *averaging_warnings(model, found.x)],
+        warnings=[*found.notes, *grid_warnings(model, found.x)],
         provenance=model.record() | {"axes": [str(found.x)]},
     )
 
@@ -201,7 +187,7 @@ def boundary_lines(found: Boundaries) -> list[Layer]:
         curves = [each for each in found.curves if each.kind is kind]
         x, y = _joined([each.x for each in curves]), _joined([each.y for each in curves])
         stable = _joined([each.stable for each in curves])
-        for mark, label in ((0, f"{NAMES[kind]}, of unstable states"), (1, NAMES[kind])):
+        for mark, label in ((0, f"unstable {NAMES[kind]}"), (1, NAMES[kind])):
             if (inside := stable == mark).any():
                 inside[1:] |= inside[:-1].copy()
                 lines.append(Line(np.where(inside, x, np.nan), y, label, color, dashed=not mark))

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from engine.chart import Category, Chart, Color, Layer, Line, Points, Regions, Rule, Scale
+from engine.errors import InputError
 from engine.longrun.endings import ENDINGS, Ending
 from engine.longrun.orbit import Orbits
 from engine.model.parts import State
-from tui.reports.bifurcation import averaging_warnings, density_scale, shown_state
+from tui.reports.bifurcation import density_scale, shown_state
 from tui.reports.report import Column, Report, Table, merged
+from tui.reports.scale_warnings import grid_warnings
 from tui.reports.sweep import axis_scale, published_value
 from tui.reports.words import heading, number, time_label
 
@@ -68,7 +70,7 @@ def orbit_report(found: Orbits, state: str | None = None) -> Report:
         tables=[Table(summary)],
         charts=charts,
         sentences=[sentence or f"Of {total:,} runs: {shares}."],
-        warnings=[*_warnings(found), *averaging_warnings(model, *axes)],
+        warnings=[*_warnings(found), *_about_averaging(found)],
         provenance=model.record()
         | {"axes": [str(each) for each in axes]}
         | (lengths if model.discrete else {"until": patience.until}),
@@ -219,3 +221,10 @@ def _warnings(found: Orbits) -> list[str]:
             f"{count:,} of {total:,} runs could not be computed, and are marked failed."
         )
     return warnings
+
+
+def _about_averaging(found: Orbits) -> list[str]:
+    try:
+        return grid_warnings(found.model, found.x, found.y)
+    except InputError:  # The equations depend on the time, and have no equilibria to compare.
+        return []

@@ -6,17 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.analysis.equilibria import find_equilibria
 from engine.analysis.trajectory import Trajectory
 from engine.chart import Band, Chart, Layer, Line, Rule, Scale
-from engine.errors import InputError
 from engine.longrun.noise import Ensemble
 from engine.longrun.shock import RECOVERED, Recovery
-from engine.model.model import Model
 from engine.solvers.results import Outcome
 from tui.reports.bifurcation import shown_state
 from tui.reports.report import Column, Report, Table, merged
-from tui.reports.scale_warnings import equilibria_warnings
+from tui.reports.scale_warnings import run_warnings
 from tui.reports.trajectory import trajectory_charts
 from tui.reports.words import assignments, duration, heading, number, time_label, with_unit
 
@@ -27,13 +24,6 @@ LOG_SPAN = 1e3
 
 def _percent(share: float) -> str:
     return f"{number(100 * share, 3)}%"
-
-
-def _about_averaging(model: Model) -> list[str]:
-    try:
-        return equilibria_warnings(find_equilibria(model)) if "averaging" in model.choices else []
-    except InputError:  # The equations depend on the time, and have no equilibria to compare.
-        return []
 
 
 def shock_report(found: Recovery) -> Report:
@@ -56,7 +46,7 @@ def shock_report(found: Recovery) -> Report:
         },
         charts=[replace(first, layers=[level, *first.layers]), *charts],
         sentences=_aftermath(found),
-        warnings=[*found.notes, *_about_averaging(model)],
+        warnings=[*found.notes, *run_warnings(model, found.t, found.states)],
         provenance=model.record() | {"shock": found.shock, "state": found.state},
         failure="the run stopped early; what was computed is shown" * (found.outcome == "failed"),
     )
@@ -101,11 +91,19 @@ def ensemble_report(found: Ensemble) -> Report:
     shown: dict[str, Column] = {"t": found.t[some]}
     for level, row in zip(found.levels, found.quantiles[state], strict=True):
         shown["median" if level == 0.5 else _percent(level)] = [
-            float(number(x, 4)) for x in row[some]
+            float(f"{x:.4g}") for x in row[some]
         ]
     shown["risk"] = [_percent(each) for each in found.risk[some]]
     bottom, _, median, _, top = (number(each, 3) for each in found.quantiles[state][:, -1])
     end, level = number(found.t[-1]), number(found.threshold, 4)
+    told = [
+        f"The risk that {state} falls to {level} or below by t = {end} is "
+        f"{_percent(found.risk[-1])} (95% interval {_percent(low)} to {_percent(high)}).",
+        f"By then the median is {median}, and 90% of runs lie from {bottom} to {top}.",
+    ]
+    fan = _fan(found)
+    medians = {name: rows[found.levels.index(0.5)] for name, rows in found.quantiles.items()}
+    examples = [Line(found.t, run, color=i) for i, run in enumerate(found.examples[state])]
     settings = ("state", "threshold", "runs", "environmental", "demographic", "seed")
     made = {name: getattr(found, name) for name in settings}
     fields = ("t", "levels", "quantiles", "mean", "risk", "risk_interval", "diverged", "failed")
@@ -114,13 +112,9 @@ def ensemble_report(found: Ensemble) -> Report:
         rows=Table({"t": found.t} | summaries | {"risk": found.risk}),
         data=made | {name: getattr(found, name) for name in fields},
         tables=[Table(shown, f"Quantiles of {state}")],
-        charts=[_fan(found), _risk(found)],
-        sentences=[
-            f"The risk that {state} falls to {level} or below by t = {end} is "
-            f"{_percent(found.risk[-1])} (95% interval {_percent(low)} to {_percent(high)}).",
-            f"By then the median is {median}, and 90% of runs lie from {bottom} to {top}.",
-        ],
-        warnings=[*_warnings(found), *_about_averaging(model)],
+        charts=[fan, _risk(found), replace(fan, title="Some of the runs", layers=examples)],
+        sentences=told if found.failed < found.runs else [],
+        warnings=[*_warnings(found), *run_warnings(model, found.t, medians)],
         provenance=model.record() | made,
         failure="no run could be finished" * (found.failed == found.runs),
     )

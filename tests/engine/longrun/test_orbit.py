@@ -43,6 +43,12 @@ def test_known_periods(logistic_map, r, period):
     assert found.period[0] == len(found.points["x"][0]) == period
 
 
+@pytest.mark.parametrize("slope", [1.01, 2])
+def test_the_tent_map_is_chaotic_though_rounding_hides_it(one_state, slope):
+    found = at(one_state("m * min(x, 1 - x)", "discrete", start=0.3, m=1), "m", slope)
+    assert (found.outcome[0], found.lyapunov[0]) == ("chaos", pytest.approx(math.log(slope)))
+
+
 def test_a_run_on_a_flip_is_undecided(logistic_map):
     assert at(logistic_map, "r", 3).outcome[0] == "undecided"
 

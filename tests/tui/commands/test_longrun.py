@@ -137,3 +137,11 @@ def test_bad_input(densdep, command, message):
     result = densdep(*command.split())
     assert (result.code, result.out) == (2, "")
     assert message in result.err
+
+
+def test_noise_that_cannot_be_computed_fails_cleanly(densdep, logistic):
+    logistic.write_text(LOGISTIC.replace("r*x*(1-x)", "sqrt(-r - x)"))
+    result = densdep("resilience", "noise", logistic, "--runs", "5")
+    assert result.code == 1
+    assert "no run could be finished" in result.err
+    assert "The risk that" not in result.out
