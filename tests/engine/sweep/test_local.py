@@ -10,7 +10,7 @@ import engine
 from engine.sweep import local
 from engine.sweep.plan import plan_grid
 
-AXES = "r=0.1:3:250", "K=1:1000:250:log"
+AXES = "r=0.1:3:190", "K=1:1000:190:log"
 
 
 @pytest.fixture

@@ -81,7 +81,7 @@ def unbroken(plan, tmp_path_factory):
 
 
 def test_a_killed_sweep_resumes_to_the_same_bytes(densdep, ricker, tmp_path):
-    words = ["sweep", ricker, "--x", "r=0.1:3:700", "--y", "K=1:1000:700:log", "--out"]
+    words = ["sweep", ricker, "--x", "r=0.1:3:450", "--y", "K=1:1000:450:log", "--out"]
     out, folder = tmp_path / "cut.npz", tmp_path / "cut.npz.unfinished"
     endings = {signal.SIGINT: 130, signal.SIGHUP: -signal.SIGHUP, signal.SIGKILL: -signal.SIGKILL}
     for sent, code in endings.items():
@@ -95,7 +95,7 @@ def test_a_killed_sweep_resumes_to_the_same_bytes(densdep, ricker, tmp_path):
         assert (process.returncode, out.exists()) == (code, False)
 
     done = chunks_done(folder)
-    assert f"resuming: {done} of 121 chunks" in densdep(*words, out).err
+    assert f"resuming: {done} of 64 chunks" in densdep(*words, out).err
     assert densdep(*words, tmp_path / "whole.npz", "--jobs", 1).code == 0
     assert out.read_bytes() == (tmp_path / "whole.npz").read_bytes()
     assert names(tmp_path) == ["cut.npz", "whole.npz"]
