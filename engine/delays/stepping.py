@@ -10,7 +10,6 @@ which a tap left its piece is cut short there, which begins a new piece. A delay
 step reads the step's own interpolant, and the step is repeated until that settles.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,8 +111,8 @@ def _place(steps: Floats, slot: int, clock: int, reading: float) -> float:
         change = miss / (((4 * c4 * theta + 3 * c3) * theta + 2 * c2) * theta + c1)
         theta -= change
         if abs(change) <= 1e-9 * abs(theta):
-            return theta
-    return math.nan
+            return float(theta)
+    return np.nan
 
 
 @inlined

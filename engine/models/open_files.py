@@ -41,7 +41,7 @@ _SETTLEMENT = {
     "noise_quality": ("[0, 20]", "standard deviation of the log odds of best to worst quality"),
     "noise_correlation": ("[-1, 1]", "correlation of the noise in settlement and in quality"),
     "noise_period": (_POSITIVE, "time for which one draw of noise lasts"),
-    "seed": ("[0, 9e15]", "seed of the noise, a whole number"),
+    "seed": (_NOT_NEGATIVE, "seed of the noise; each value gives other draws"),
 }
 
 

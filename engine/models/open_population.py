@@ -88,8 +88,6 @@ class OpenPopulation(DelaySystem):
             given = " + ".join(name for name in fractions if not name.startswith("1 - "))
             rule = "at most 1" if self.remainder else "1; leave one out, and it takes the remainder"
             raise InputError(f"{given} is {total[wrong][0]:.10g}, but fractions must sum to {rule}")
-        if (np.asarray(values["seed"]) % 1 != 0).any():
-            raise InputError("seed must be a whole number")
 
     def _at(self, x: Floats, values: Values) -> tuple[Rates, Floats, tuple[int, ...]]:
         """The rates and the states with their cells in one row, and the shape of those cells."""

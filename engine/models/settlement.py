@@ -51,7 +51,9 @@ class Settlement:
         """Lognormal totals, shared among the types by odds that tilt towards the last or first."""
         if not self.noisy or not supply.any():
             return np.tile(supply, (count, 1))
-        amount, other = np.random.default_rng(int(self.seed)).standard_normal((count, 2)).T
+        # Any number is a seed, so that a slider or an axis can step through them.
+        draws = np.random.default_rng(self.seed.as_integer_ratio())
+        amount, other = draws.standard_normal((count, 2)).T
         rho = self.noise_correlation
         tilt = self.noise_quality * (rho * amount + np.sqrt(1 - rho * rho) * other)
         odds = supply * np.exp(np.outer(tilt, np.linspace(0, 1, len(supply))))

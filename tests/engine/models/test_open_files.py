@@ -51,7 +51,7 @@ def test_a_map_of_two_fractions_fails_only_where_they_pass_one():
         ('"mid"', '"a"', "names the adults"),
         ('"mid"', '"far"', "two types"),
         ('"mid"', '"m d"', "letters and digits"),
-        ("d_a = 1", "d_a = 1\nseed = 0.5", "whole number"),
+        ("d_a = 1", "d_a = 1\nseed = -1", "seed.*at least 0"),
         ("d_a = 1", '[definitions]\nd_a = "1 - S"', "d_a must be at least 0"),
         ("d_a = 1", '[definitions]\nd_a = "t"', "neither t nor delay"),
         ("d_a = 1", "d_a = 1\n[state]\nN_a = -1", "cannot start at -1"),

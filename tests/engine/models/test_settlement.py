@@ -42,7 +42,7 @@ def test_a_seed_fixes_the_run_whatever_its_length():
     model = presets.load("triplefin").with_values({"noise": 1, "seed": 7})
     short, long = (engine.simulate(model, until, every=1).states["N_a"] for until in (5, 9))
     np.testing.assert_allclose(short, long[:6], rtol=1e-12)
-    assert engine.simulate(model.with_values({"seed": 8}), 5).states["N_a"][-1] != short[-1]
+    assert engine.simulate(model.with_values({"seed": 7.02}), 5).states["N_a"][-1] != short[-1]
     assert model.record()["parameters"]["seed"] == 7
     assert "constant S" in engine.find_equilibria(model).notes[0]
 
