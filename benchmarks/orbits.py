@@ -1,14 +1,9 @@
 """The logistic map's orbit diagram and Lyapunov exponents, beside pynamicalsys."""
 
-import os
-import subprocess
-import sys
-import tempfile
-
 import numpy as np
 
 import engine
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, fresh, timed
 
 MODEL = """
 time = "discrete"
@@ -28,18 +23,6 @@ CHAOS_AGREES = 0.02
 """Chaotic runs part ways, so their exponents agree only on average."""
 
 
-def _ours():
-    return engine.find_orbits(engine.parse_model(MODEL), AXIS, transient=TRANSIENT, steps=STEPS)
-
-
-def _cold() -> float:
-    """The seconds that a new process takes with an empty cache."""
-    code = "from benchmarks.orbits import _ours; _ours()"
-    with tempfile.TemporaryDirectory() as folder:
-        empty = os.environ | {"DENSDEP_CACHE": folder}
-        return timed(lambda: subprocess.run([sys.executable, "-c", code], env=empty, check=True))[0]
-
-
 def run() -> list[Row]:
     """One call of ours gives the diagram, the periods and the exponents; each row counts it all."""
     from pynamicalsys import DiscreteDynamicalSystem
@@ -48,7 +31,11 @@ def run() -> list[Row]:
     ours, found = timed(
         lambda: engine.find_orbits(model, AXIS, transient=TRANSIENT, steps=STEPS), repeats=10
     )
-    r, total, cold = found.x.values, TRANSIENT + STEPS, _cold()
+    r, total = found.x.values, TRANSIENT + STEPS
+    cold, memory = fresh(
+        f"import engine; engine.find_orbits(engine.parse_model({MODEL!r}), {AXIS!r}, "
+        f"transient={TRANSIENT}, steps={STEPS})"
+    )
     drawing, (_, points) = timed(
         lambda: peer.bifurcation_diagram([0.2], 0, r, total, transient_time=TRANSIENT), repeats=4
     )
@@ -75,6 +62,7 @@ def run() -> list[Row]:
             drawing,
             cold,
             f"cycles agree to {apart:.0e}; our time includes periods and exponents",
+            memory=memory,
         ),
         Row(
             f"Lyapunov sweep of the {size}",
@@ -85,5 +73,6 @@ def run() -> list[Row]:
             measuring,
             cold,
             f"exponents agree to {regular:.0e} on cycles, and {irregular:.0e} on average in chaos",
+            memory=memory,
         ),
     ]

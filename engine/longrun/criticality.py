@@ -52,8 +52,8 @@ def _coefficient(
     p = np.linalg.inv(vectors)[index]
     bend = sum(slopes(part) + slopes(-part) - 2 * a for part in (q.real, q.imag)) / step**2
     rest, twice = (1, critical**2) if system.discrete else (0, 2 * critical)
-    shift = np.linalg.solve(rest * unit - a, second(q, np.conj(q)))
-    harmonic = np.linalg.solve(twice * unit - a, second(q, q))
+    shift = np.linalg.solve(rest * unit - a, second(q, q.conj())).astype(complex)
+    harmonic = np.linalg.solve(twice * unit - a, second(q, q)).astype(complex)
     terms = np.array([p @ bend @ q, 2 * p @ second(q, shift), p @ second(q.conj(), harmonic)])
     total = float((terms.sum() / (critical if system.discrete else 1)).real)
     return total if abs(total) > DEGENERATE * abs(terms).sum() else np.nan
