@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from tui.app.workbench import Workbench
 
 ALWAYS = Hint("?", "help", "screen.help"), Hint("q", "quit", "app.quit")
-ORDER = "panels", "presets", "commands", "view", "settings", "zoom", "export", "copy"
+FIRST_OWN = 3
+"""This many of a panel's own keys come before the keys that lead out of it."""
+ORDER = "presets", "commands", "view", "settings", "zoom", "export", "copy"
 
 
 def _hint(binding: Binding, action: str) -> Hint:
@@ -27,7 +29,7 @@ def hints(bench: Workbench) -> Iterator[Hint]:
     shared = {
         each.description: _hint(each, each.action) for each in usable if each in bench.BINDINGS
     }
-    full = bench.has_class("full")
+    full, own = bench.has_class("full"), []
     if bench.recovery.unfinished:
         yield _hint(keys.BRING_BACK, keys.BRING_BACK.action)
     if full:
@@ -41,8 +43,14 @@ def hints(bench: Workbench) -> Iterator[Hint]:
             yield Hint("←→" if cursor.y is None else "arrows", "move")
         elif not (full or panel.apart or panel.has_class("text")):
             yield Hint("←→", "nudge")
-        for own in (each for each in usable if each not in bench.BINDINGS and each.show):
-            yield _hint(own, f"panel({own.action!r})")
+        own = [
+            _hint(each, f"panel({each.action!r})")
+            for each in usable
+            if each not in bench.BINDINGS and each.show
+        ]
+    yield from own[:FIRST_OWN]
     if not (full or panel.apart):
         yield Hint("tab", "chart" if bench.parameters.has_focus else "values", "screen.swap_focus")
+    yield shared["panels"]
+    yield from own[FIRST_OWN:]
     yield from (shared[word] for word in ORDER if word in shared)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import asyncio
 import contextvars
 import logging
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -25,11 +26,13 @@ HEAD_START = 0.02
 """Seconds left to the interface to answer a key, before work competes with it for Python."""
 QUIET = 0.2
 """Seconds before the first report of progress and between reports: quick work shows no bar."""
+OPENING = re.compile(r"^(cannot|choose|end|give|no|the|there|these|this|with) (?!must)")
+"""Words that take a capital at the start of a message. A name from a model must keep its case."""
 
 
 def explain(error: BaseException) -> str:
     if isinstance(error, DensdepError):
-        return str(error)
+        return OPENING.sub(lambda word: word[0].capitalize(), str(error))
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     logging.getLogger(__name__).info("unexpected error", exc_info=error)

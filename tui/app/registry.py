@@ -22,8 +22,8 @@ PANELS = {
     "papers": ("papers", "PapersPanel"),
 }
 """Each panel's module in `tui.app.panels`, and its class."""
-APART = frozenset({"data", "papers"})
-"""The panels that are not about the open model. They hide its parameters."""
+APART = {"data": "Models fitted to field data", "papers": "The sources' figures and claims"}
+"""The panels that are not about the open model. They hide its name and parameters."""
 
 
 def panel_class(name: str) -> type[Panel]:

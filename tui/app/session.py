@@ -87,7 +87,7 @@ class Session:
     def _enter(self, scene: Scene) -> None:
         if scene.origin != self.scene.origin:
             # A run length or a state's name means nothing to another model.
-            for panel in set(self.settings) - APART:
+            for panel in self.settings.keys() - APART.keys():
                 del self.settings[panel]
         self.scene = scene
         self.changed()

@@ -29,6 +29,8 @@ from tui.app.widgets.rows import Rows
 
 LEAST_SIZE = 60, 18
 TALL = 36
+AROUND_VALUES = 12
+"""Rows of a short screen that the list of values leaves to everything else."""
 WIDTHS = [(0, "narrow"), (110, "wide"), (150, "widest")]
 
 
@@ -81,7 +83,6 @@ class Workbench(Screen[None]):
         self.set_class(self._apart, "apart")
         self.panel.follow()
         self.equilibria.follow()
-        self.equilibria.set_height(6 if self.size.height < TALL else 9)
         self.parameters.redraw()
         self._heading.redraw()
         self._judged()
@@ -106,8 +107,11 @@ class Workbench(Screen[None]):
 
     def _judged(self) -> None:
         hidden = self._apart or self.has_class("full")
+        short = self.size.height < TALL
+        crowded = len(self.session.scene.entries()) > self.size.height - AROUND_VALUES
+        self.equilibria.fit(6 if short else 9, spare=short and crowded)
         self.verdict.verdict = self.equilibria.verdict
-        self.verdict.least = 0 if hidden else 2 + (self.size.height >= TALL)
+        self.verdict.least = 0 if hidden else 2 if short else 3
         self.verdict.redraw()
         self._draw_footer()
 

@@ -90,7 +90,8 @@ def _sample(layer: Line | Points | Band | Bars | Rule, pens: Pens) -> Run:
     ink, palette = pens.color(layer.color), pens.palette
     match layer:
         case Points():
-            return Run(pens.mark(layer.marker), ink)
+            fine = layer.marker == "dot" and not pens.look.ascii  # One dot is too small for a hue.
+            return Run("⠶" if fine else pens.mark(layer.marker), ink)
         case Band():
             tint = mix(palette.background, palette.color(layer.color), BAND_TINT)
             return _patch(tint, ".", layer.color, pens)

@@ -29,6 +29,8 @@ MEANINGS = {
 }
 STRONGEST = 1e3
 """An unstable eigenvalue of a map is at full colour from this size on."""
+MILDER = 2, 3, 5, 10, 30, 100
+"""One of these takes its place where nearly all of the eigenvalues are smaller."""
 MOST_STRETCHES = 12
 
 
@@ -108,8 +110,10 @@ def _shades(sweep: Sweep) -> tuple[Floats, dict[Regime, tuple[str, str]]]:
     """Faint at the edge of stability, and full far from it."""
     if sweep.model.discrete:
         size = abs(sweep.eigenvalue)
-        beyond = np.log(np.clip(size, 1, STRONGEST)) / np.log(STRONGEST)
-        sign, far = "-" * (len(sweep.model.states) == 1), number(STRONGEST)
+        usual = np.quantile(np.append(size[size > 1].clip(1, STRONGEST), 1), 0.9)
+        strongest = next((each for each in MILDER if usual <= each), STRONGEST)
+        beyond = np.log(np.clip(size, 1, strongest)) / np.log(strongest)
+        sign, far = "-" * (len(sweep.model.states) == 1), number(strongest)
         return np.where(size <= 1, 1 - size, beyond), {
             Regime.STABLE: ("1", "0"),
             Regime.DAMPED: (f"{sign}1", "0"),

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from rich.text import Text
 
-from tui.app.registry import PANELS
+from tui.app.registry import APART, PANELS
 from tui.app.session import Session
 from tui.app.widgets.rows import Rows, clicks, ellipsis, fitted
 
@@ -42,6 +42,8 @@ class Heading(Rows):
             (self.safe(scene.name), skin.strong + clicks("screen.presets")),
             (f"  {self.safe(about)}", skin.muted),
         )
+        if subject := APART.get(self._session.panel):
+            left, right = Text.assemble((" densdep  ", skin.title), (subject, skin.muted)), Text()
         yield fitted(left, width - right.cell_len) + right
         roomy = width >= sum(len(name) + 2 for name in PANELS)
         numbered = width >= sum(len(name) + 4 for name in PANELS)

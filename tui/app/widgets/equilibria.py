@@ -13,6 +13,7 @@ from tui.app.jobs import Job, Lane, explain
 from tui.app.session import Session
 from tui.app.widgets.chrome import Said
 from tui.app.widgets.rows import Rows, clicks, fitted
+from tui.charts.look import Look
 from tui.reports.equilibria import equilibria_report
 from tui.reports.sweep import regime_color
 from tui.reports.words import number
@@ -39,11 +40,12 @@ def _said(found: Found, check_averaging: bool) -> Judged:
     ]
 
 
-def _eigenvalue(value: complex, cells: int) -> str:
+def _eigenvalue(value: complex, cells: int, look: Look) -> str:
     forms = [number(value.real, digits) for digits in (3, 2, 1)]
     if value.imag:
         pairs = [f"{number(value.real, n)}±{number(abs(value.imag), n)}i" for n in (3, 2)]
-        forms = [*pairs, *(f"{form}±i" for form in forms)]
+        forms = [*pairs, *(f"{form}±…" for form in forms)]
+    forms = list(map(look.text, forms))
     return next((form for form in forms if len(form) <= cells), forms[-1])
 
 
@@ -55,12 +57,21 @@ class Equilibria(Rows):
         self.found: Found | None = None
         self.verdict: Sequence[Said] = ()
         self._asked: object = None
+        self._origin, self._needed = "", 0
 
     def follow(self, again: bool = False) -> None:
         scene = self._session.scene
         if again or scene.key() != self._asked:
             self._asked = scene.key()
             self.lane.start(lambda job: _judge(scene.model, job))
+
+    def fit(self, most: int, spare: bool) -> None:
+        """With `spare`, take no more rows than this model has needed so far."""
+        if (origin := self._session.scene.origin) != self._origin:
+            self._origin, self._needed = origin, 3
+        elif self.found is not None and not self.lane.busy:
+            self._needed = max(self._needed, 2 + len(self.found) + bool(self.found.continuum))
+        self.set_height(min(self._needed, most) if spare else most)
 
     def cancel(self) -> bool:
         if busy := self.lane.busy:
@@ -119,7 +130,7 @@ class Equilibria(Rows):
         columns.append(
             [
                 "eigenvalue" if cells >= 10 else "eigen"[:cells],
-                *(_eigenvalue(each.eigenvalue, cells) for each in points),
+                *(_eigenvalue(each.eigenvalue, cells, skin.look) for each in points),
             ]
         )
         rows = zip(

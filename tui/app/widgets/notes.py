@@ -67,9 +67,9 @@ class Notes(Rows):
             lines += self.wrapped(text, width - 1, style)
         body = [self._strip(line) for line in lines]
         for table in report.tables or ([report.rows] if most is None else []):
-            rows = min(_length(table), MOST_ROWS)
-            if most is None or len(body) + rows + 2 + bool(table.title) <= most:
-                body += [Strip([]), *self._table(table)]
+            if most is None or len(body) + _length(table) < most:
+                longer = [*body, *[Strip([])] * bool(body), *self._table(table)]
+                body = longer if most is None or len(longer) <= most else body
         return body
 
     def _table(self, table: Table) -> list[Strip]:

@@ -19,7 +19,8 @@ from tui.app.session import Session
 from tui.app.widgets.rows import Rows, ellipsis, fitted
 from tui.reports.words import number
 
-VALUE_CELLS = 9
+VALUE_CELLS, FEWEST_VALUE_CELLS = 9, 7
+SHORTEST_SLIDER = 4
 DETAIL_ROWS = 4
 STARTS_A_NUMBER = frozenset("0123456789.-")
 
@@ -68,10 +69,12 @@ class Parameters(Rows, can_focus=True):
         title = fitted(" Parameters", width - 8, skin.title if self.has_focus else skin.strong)
         yield Text.assemble(title, (f"{more} more".rjust(7) if more else "", skin.muted))
         labels = [cell_len(self.safe(each.label)) for each in entries if each.kind != "option"]
-        names = min(max(labels), width - VALUE_CELLS - 4)
-        self._slider = range(names + VALUE_CELLS + 4, width - 1)
+        roomy = max(labels) + VALUE_CELLS + 5 + SHORTEST_SLIDER < width
+        digits = VALUE_CELLS if roomy else FEWEST_VALUE_CELLS
+        names = min(max(labels), width - digits - 4)
+        self._slider = range(names + digits + 4, width - 1)
         for index in range(self._top, self._top + listed):
-            line = self._line(entries[index], names, width)
+            line = self._line(entries[index], names, digits, width)
             if index == self._index and self.has_focus:
                 line.stylize(skin.selected)
             yield line
@@ -84,17 +87,20 @@ class Parameters(Rows, can_focus=True):
                 yield from [*[Text()] * gap, Text(" The model", skin.strong)]
                 yield from (Text.assemble(" ", line) for line in about)
 
-    def _line(self, entry: Entry, names: int, width: int) -> Text:
+    def _line(self, entry: Entry, names: int, digits: int, width: int) -> Text:
         skin, label, text = self.skin, self.safe(entry.label), self.safe(entry.text)
+        if not isinstance(entry.value, str):
+            forms = [number(entry.value, count) for count in (4, 3, 2, 1)]
+            text = next(form for form in forms if len(form) <= digits)
         style = skin.changed if entry.changed else ""
-        line = Text.assemble(" ", fitted(label, names), (text.rjust(VALUE_CELLS + 1), style))
+        line = Text.assemble(" ", fitted(label, names), (text.rjust(digits + 1), style))
         if entry.kind == "option":
             label = label if cell_len(label) <= width - len(text) - 3 else label[:7] + "…"
             gap = " " * max(width - 3 - cell_len(label + text), 1)
             line = Text.assemble(" ", label, gap, (text, style))
         line.append("*" if entry.changed else " ", style).append(" ")
         cells = len(self._slider)
-        if entry.ruler and cells >= 4:
+        if entry.ruler and cells >= SHORTEST_SLIDER:
             value, ruler = float(entry.value), entry.ruler
             at = int(ruler.place(min(max(value, ruler.low), ruler.high), cells))
             knob = "◀" if value < ruler.low else "▶" if value > ruler.high else "●"

@@ -1,0 +1,54 @@
+"""Nothing that a user types may end or freeze the explorer.
+
+DENSDEP_SEEDS=20 runs that many rounds of random keys, and lets the work finish more often.
+"""
+
+import os
+import random
+from itertools import cycle, islice
+
+import pytest
+
+import presets
+from tui.app import keys
+from tui.app.registry import PANELS
+
+ROUNDS = int(os.environ.get("DENSDEP_SEEDS", "0"))
+BURST, PANELS_EACH = 40, 3
+BOUND = [*keys.PANEL, *keys.EVERYWHERE, *keys.PARAMETERS, *keys.ARROWS * 6, *keys.PANEL_NUMBERS]
+KEYS = [key for each in BOUND for key in each.key.split(",") if key != "q"]
+KEYS += ["enter", "escape"] * 12 + [*"odmawB[]é魚'\"\\*"]
+TEXTS = ["0", "-1", "1e308", "1e-320", "inf", "nan", "2.5", "1e9", "[b]", "r=0:1e300", "k=1:2:log"]
+SIZES = [(80, 24), (60, 18), (59, 17), (1, 1), (20, 60), (120, 30), (200, 5), (81, 25)]
+
+
+def burst(chance):
+    pressed = []
+    while len(pressed) < BURST:
+        typing = chance.random() < 0.08
+        pressed += [*chance.choice(TEXTS), "enter"] if typing else [chance.choice(KEYS)]
+    return pressed
+
+
+def close_dialogs(user):
+    while user.app.screen is not user.bench:
+        user.press("escape", wait=False)
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS or 1))
+def test_random_keys_and_resizes_on_every_preset_and_panel(explore, monkeypatch, seed):
+    monkeypatch.setenv("VISUAL", "true")
+    chance, user = random.Random(seed), explore(wait=False)
+    panels = cycle(chance.sample(list(PANELS), len(PANELS)))
+    for name in presets.names():
+        for panel in islice(panels, PANELS_EACH):
+            close_dialogs(user)
+            user.call(user.bench.files.open, name)
+            user.call(user.session.show, panel)
+            user.press(*burst(chance), wait=bool(ROUNDS) and chance.random() < 0.5)
+            if chance.random() < 0.4:
+                user.resize(*chance.choice(SIZES), wait=False)
+    close_dialogs(user)
+    user.resize(80, 24, wait=False)
+    user.press("?", wait=False)
+    assert "Help" in user.words
