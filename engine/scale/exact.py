@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Ints
 from engine.scale.counts import POISSON_K
+from engine.scale.interpolation import CROWD, interpolated
 from engine.scale.sampling import Rule, Rules
 from engine.scale.summation import summed
 
@@ -46,6 +47,13 @@ def _expectation(rule: Rule, order: int, mean: Floats, k: Floats, *arguments: Fl
     table, row = _distinct(np.reshape(given, (len(given), math.prod(sets))).T)
     rules, row = Rules(rule, table), row.reshape(sets)
     with np.errstate(all="ignore"):
+        if len(rules) == 1 and m.size >= CROWD:
+            ks, kind = np.unique(np.minimum(k, POISSON_K), return_inverse=True)
+            kind = np.broadcast_to(kind.reshape(k.shape), m.shape).ravel()
+            found = interpolated(
+                lambda *at: summed(rules, None, *at, order)[:, 0], m.ravel(), ks, kind
+            )
+            return np.broadcast_to(found.reshape(m.shape), shape).copy()
         if m.size * len(rules) <= math.prod(shape):
             crossed = summed(rules, None, m.ravel(), clump.ravel(), order)
             return np.asarray(crossed[np.arange(m.size).reshape(m.shape), row])

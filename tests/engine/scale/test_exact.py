@@ -162,3 +162,20 @@ def test_a_denominator_that_overflows_is_not_followed_count_by_count():
     total = 20**b * (special.zeta(b - 1, 20) - 20 * special.zeta(b, 20))
     assert found == pytest.approx(total * np.logspace(-30, -290, 14), rel=1e-8, abs=0)
     assert sum(evaluated) < 2000 * b.size
+
+
+@pytest.mark.parametrize("order", [0, 1])
+def test_crowded_means_are_interpolated_without_loss(order):
+    m = np.concatenate([[0, 0, -1, np.inf, np.nan], np.logspace(-4, 6, 1500)])
+    first, second = ricker_terms(m[5:], KS, 3.0, 100, order)
+    found = expectation(ricker, (3.0, 100), m, KS, order)
+    assert np.isnan(found[:, 2:5]).all()
+    assert found[:, 0] == pytest.approx(order * np.exp(2.97))
+    assert np.all(abs(found[:, 5:] - first - second) <= 1e-9 * (abs(first) + abs(second)) + 1e-280)
+
+
+def test_a_narrow_feature_is_not_interpolated_away():
+    m = np.linspace(7e5, 8e5, 41)
+    found = expectation(lambda n: 1 + 1.0 * (abs(n - 7.55e5) < 3e3), (), m, np.inf)
+    inside = stats.poisson.cdf(757_999, m) - stats.poisson.cdf(752_000, m)
+    assert found == pytest.approx(1 + inside, rel=1e-8)
