@@ -95,7 +95,7 @@ def test_a_killed_sweep_resumes_to_the_same_bytes(densdep, ricker, tmp_path):
         assert (process.returncode, out.exists()) == (code, False)
 
     done = chunks_done(folder)
-    assert f"resuming: {done} of 64 chunks" in densdep(*words, out).err
+    assert f"resuming: {done} of 56 chunks" in densdep(*words, out).err
     assert densdep(*words, tmp_path / "whole.npz", "--jobs", 1).code == 0
     assert out.read_bytes() == (tmp_path / "whole.npz").read_bytes()
     assert names(tmp_path) == ["cut.npz", "whole.npz"]
