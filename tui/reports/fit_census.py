@@ -92,6 +92,10 @@ def census_report(fit: CensusFit, population: Population | None = None, unit: st
     )
 
 
+def _is_uneven(fit: CensusFit) -> bool:
+    return bool(np.ptp(fit.growth.intervals) > EVEN * fit.growth.step)
+
+
 def _has_ceiling(curve: FittedModel) -> bool:
     return "K" in curve.parameters and curve.parameters["K"].identified
 
@@ -159,7 +163,7 @@ def _growth_sentences(fit: CensusFit, unit: str) -> list[str]:
     unit = (unit or growth.times.name).lower().removesuffix("s")
     per = f"a {unit}" if unit in NAMED_UNITS else f"per unit of {growth.times.name}"
     said = f"Growth r averages {with_interval(growth.mean)} {per}"
-    if np.ptp(growth.intervals) > EVEN * growth.step:
+    if _is_uneven(fit):
         said += (
             f"; weighted by the length of the intervals it is {with_interval(growth.time_weighted)}"
         )
@@ -231,8 +235,11 @@ def _counts_chart(fit: CensusFit) -> Chart:
     forecast = fit.forecasts[2 if regulated else 1]
     layers: list[Layer] = [
         Band(forecast.times, forecast.low, forecast.high, "95% bounds", 1),
-        Line(forecast.times, forecast.centre, f"forecast, {forecast.method}", 1),
+        Line(forecast.times, forecast.centre, forecast.method, 1),
     ]
+    if _is_uneven(fit) and not regulated:
+        plain = fit.forecasts[0]
+        layers.append(Line(plain.times, plain.centre, "mean rate", 2, dashed=True))
     if curve := _good_curve(fit):
         grid = np.linspace(times.values[0], times.values[-1], parts.CURVE_POINTS)
         layers.append(Line(grid, curve.curve(grid), "logistic curve", 0))
@@ -249,7 +256,7 @@ def _counts_chart(fit: CensusFit) -> Chart:
         max(counts.values.max(), forecast.centre.max()) * 10,
     )
     limits = (least / 1.2, most * 1.2) if least > 0 and np.isfinite(most) else (None, None)
-    return Chart("Counts", Scale(times.name), Scale(counts.name, log=True, limits=limits), layers)
+    return Chart("Forecast", Scale(times.name), Scale(counts.name, log=True, limits=limits), layers)
 
 
 def _growth_chart(fit: CensusFit, shown: FittedModel) -> Chart:

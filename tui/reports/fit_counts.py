@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from engine.chart import Bars, Chart, Layer, Line, Points, Scale
+from engine.chart import Bars, Chart, Layer, Points, Scale
 from engine.fitting.model_text import changed_text, with_clumping
 from tui.reports import fit_parts as parts
 from tui.reports.fit_parts import number, p_value, with_interval
@@ -67,7 +67,7 @@ def counts_report(fit: CountFit) -> Report:
     middles = edges + (width - 1) / 2
     layers: list[Layer] = [
         Bars(middles, classes["observed"], "observed", "muted"),
-        Line(middles, classes["poisson"], "Poisson", 1, dashed=True),
+        Points(middles, classes["poisson"], "Poisson", 1, "ring"),
     ]
     clumped = (
         [Points(middles, classes["negative_binomial"], "negative binomial", 0)]

@@ -51,10 +51,13 @@ def open_table(
         table = FieldTable.from_columns(
             "the muskox of Nunivak Island", {"year": years, "muskox": counts}
         )
-        return replace(table, form={"example": MUSKOX})
+        return replace(
+            table, form={"example": MUSKOX, "truth": "The real herd was about 550 in 2010."}
+        )
     survey = simulate_survey(link or "positive", seed=seed)
     table = FieldTable.from_columns(_survey_name(survey), _survey_columns(survey))
-    return replace(table, form={"example": SIMULATED, "true_beta": f"{survey.beta.mean():.3g}"})
+    truth = f"These data are simulated, with a true mean beta of {survey.beta.mean():.3g}."
+    return replace(table, form={"example": SIMULATED, "truth": truth})
 
 
 def _survey_name(survey: Survey) -> str:

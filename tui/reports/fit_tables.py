@@ -97,11 +97,15 @@ def recruitment(
         "covariates": extra,
         "area": area,
         "density": density,
-        "by": by,
     }
-    return _finish(
-        report, table, lost, **columns, interval=interval, bootstrap=replicates, seed=seed
-    )
+    options = {
+        "by": by,
+        "errors": _words(errors),
+        "interval": interval,
+        "bootstrap": replicates,
+        "seed": seed,
+    }
+    return _finish(report, table, lost, **columns, **options)
 
 
 def cryptic(
@@ -157,20 +161,23 @@ def cryptic(
     population = fitted_population(
         found, fecundity=fecundity, adult_survival=adult_survival, source=table.source
     )
-    report = cryptic_report(found, population, fecundity is None)
-    if truth := table.form.get("true_beta"):
-        said = f"These data are simulated, with a true mean beta of {truth}."
-        report = replace(report, sentences=[report.sentences[0], said, *report.sentences[1:]])
+    report = _with_truth(cryptic_report(found, population, fecundity is None), table, 1)
     columns = {
         "settlers": before,
         "recruits": after,
         "habitat": plain,
         "log_habitat": logged,
         "area": area,
+    }
+    options = {
         "site": site,
         "pulse": pulse,
+        "interval": time,
+        "curve": curve,
+        "errors": errors,
+        "groups": groups,
     }
-    return _finish(report, table, (), **columns, interval=time, bootstrap=replicates, seed=seed)
+    return _finish(report, table, (), **columns, **options, bootstrap=replicates, seed=seed)
 
 
 def census(
@@ -211,7 +218,7 @@ def census(
         if times.origin is not None:
             said = f"Times are dates from {times.origin:%Y-%m-%d} on, reckoned in {times.unit}."
             report = replace(report, sentences=[*report.sentences, said])
-        return report, ()
+        return _with_truth(report, rows, 3), ()
 
     report, lost = by_group(table, by, fit, progress, pooled=False)
     return _finish(
@@ -253,6 +260,13 @@ def model_file(report: Report) -> str:
 def _finish(report: Report, table: FieldTable, lost: Sequence[LeftOut], **choices: Any) -> Report:
     made = {name: value for name, value in choices.items() if value not in (None, [])}
     return with_source(replace(report, provenance={**made, **report.provenance}), table, lost)
+
+
+def _with_truth(report: Report, table: FieldTable, place: int) -> Report:
+    """An example knows how things really were, which belongs beside the estimate."""
+    said = list(report.sentences)
+    said[place:place] = filter(None, [table.form.get("truth")])
+    return replace(report, sentences=said)
 
 
 def _chosen(table: FieldTable, key: str, given: Any) -> Any:

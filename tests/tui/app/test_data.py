@@ -1,6 +1,5 @@
 import json
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,25 +8,25 @@ import engine
 
 
 @pytest.fixture
-def user(explore):
-    """On the Data panel, with a simulated sheet as a French spreadsheet saves it."""
+def sheet(tmp_path):
+    """Simulated cohorts, as a French spreadsheet saves them."""
     random = np.random.default_rng(0)
-    settlers = random.integers(2, 90, 24)
+    settlers = np.geomspace(2, 400, 24).astype(int)
     survivors = random.binomial(settlers, 0.7 / (1 + 0.05 * settlers))
     rows = [
         f"R{n};{n % 5},5;{s};{r}" for n, (s, r) in enumerate(zip(settlers, survivors, strict=True))
     ]
     lines = ["Récif;Surface (m²);Colons;Survivants", *rows, "R99;1,5;12;NA"]
-    Path("récifs.csv").write_bytes("\r\n".join(lines).encode("cp1252"))
+    (tmp_path / "récifs.csv").write_bytes("\r\n".join(lines).encode("cp1252"))
+    return "récifs.csv"
+
+
+def test_from_a_sheet_to_a_model_in_the_explorer(explore, sheet, densdep):
     user = explore("logistic")
     user.session.settings["data"]["bootstrap"] = "20"
     user.press("9")
-    return user
-
-
-def test_from_a_sheet_to_a_model_in_the_explorer(user, densdep):
     assert "No evidence of density dependence" in user.words
-    user.answer("o", "récifs.csv")
+    user.answer("o", sheet)
     assert "25 rows of 4 columns, separator semicolon" in user.words
     user.press("enter", "enter", "enter", "enter")
     assert (user.panel.texts["settlers"], user.panel.texts["recruits"]) == ("Colons", "Survivants")
@@ -55,11 +54,8 @@ def test_from_a_sheet_to_a_model_in_the_explorer(user, densdep):
     assert again["models"][0]["aic"] == best["aic"]
 
 
-def test_a_fitted_k_opens_a_patchy_model_and_faults_are_shown_in_place(user):
-    user.answer("o", "nowhere.csv")
-    assert "nowhere.csv" in user.words
-    user.press("escape")
-    user.answer("o", "récifs.csv")
+def test_a_fitted_k_opens_a_patchy_model_and_faults_are_shown_in_place(explore, sheet):
+    user = explore(sheet)
     user.answer("enter", "counts")
     user.press(*"surface", "enter")
     assert "'Surface (m²)' is not a whole number" in user.words

@@ -103,7 +103,7 @@ class DataPanel(Panel):
         chips = [chip for chip in super().chips() if chip.label not in unused]
         # The sentence that says which rows they are may lie below the fold.
         if lost := self.report and self.report.data.get("rows", {}).get("left_out"):
-            chips.append(Chip("rows left out", f"{lost:,}", "text", warns=True))
+            chips.append(Chip("rows left out", f"{lost:,}", "text", warns=True, key="t"))
         return chips
 
     @property
@@ -122,7 +122,8 @@ class DataPanel(Panel):
 
     def action_example(self) -> None:
         def show(name: str) -> None:
-            self.session.settings[self.panel_name] = {"file": name}
+            link = {"link": "positive"} if name == SIMULATED else {}
+            self.session.settings[self.panel_name] = {"file": name, **link}
             self.show_view(EXAMPLES[name][0])
 
         accept = among("example", {name: partial(show, name) for name in EXAMPLES})
