@@ -115,6 +115,7 @@ class PapersPanel(Panel):
     )
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "explore", "explore", tooltip="Open the figure's setting in the explorer"),
+        Binding("right", "arrow(1, 0)", "next", tooltip="Go to the next one; left goes back"),
         Binding("o", "find", "find", tooltip="Choose a figure or a claim, of any source"),
         Binding("C", "switch('claims')", "claims", tooltip="Show the source's claims"),
         Binding("F", "switch('figures')", "figures", tooltip="Show the source's figures"),
