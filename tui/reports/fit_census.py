@@ -25,6 +25,7 @@ GOOD_CURVE = 0.9
 WEAK_EVIDENCE, STRONG_EVIDENCE = 0.1, 0.01
 # Intervals within this share of each other are even, as months and leap years are.
 EVEN = 0.15
+CENSUS_ERROR = "Census error alone can look like this, so the verdict needs accurate counts."
 NAMED_UNITS = ("year", "month", "week", "day", "generation")
 
 
@@ -146,10 +147,7 @@ def _verdict(fit: CensusFit) -> list[str]:
         ]
     found = f"(Dennis-Taper test, {p_value(fit.test)})"
     if fit.test.rejects:
-        return [
-            f"Density dependence {found}: growth slows as numbers rise. Census error alone can "
-            "look like this, so the verdict is only as good as the counts."
-        ]
+        return [f"Density dependence {found}: growth slows as numbers rise.", CENSUS_ERROR]
     if fit.test.p < WEAK_EVIDENCE:
         return [f"Weak evidence of density dependence {found}, short of the 5% level."]
     inverse = (

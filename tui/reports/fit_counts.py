@@ -36,14 +36,11 @@ def counts_report(fit: CountFit) -> Report:
         | {"se": each.k.se, "low": each.k.low, "high": each.k.high, "p": each.test.p}
         for label, each in fits.items()
     ]
-    shown = {"low": "95% low", "high": "95% high", "p": "P"}
+    hidden = ("low", "high", "p", *["se"] * bool(fit.groups))
     table = parts.table_of(
         [
-            {
-                shown.get(key, key): value
-                for key, value in row.items()
-                if key != "se" or not fit.groups
-            }
+            {key: value for key, value in row.items() if key not in hidden}
+            | {"95% low": row["low"], "95% high": row["high"], "P": parts.p_cell(row["p"])}
             for row in parts.shortened(rows, 4)
         ],
         "Negative binomial k, with its profile interval and P against Poisson",

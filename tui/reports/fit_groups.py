@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from engine.chart import Chart, Layer, Line, Points
 from engine.errors import DensdepError, InputError
 from engine.fitting.columns import LeftOut
-from engine.fitting.model_text import rounded
 from engine.fitting.results import Estimate
 from engine.progress import Progress, part
 from tui.reports import fit_parts as parts
+from tui.reports.fit_census import CENSUS_ERROR
 from tui.reports.report import Report, Table
 
 if TYPE_CHECKING:
@@ -57,6 +57,8 @@ def by_group(
     if not reports:
         raise InputError(f"no group could be fitted. {warnings[0]}")
     sentences = [f"{column} {label}: {report.sentences[0]}" for label, report in reports.items()]
+    if any(CENSUS_ERROR in report.sentences for report in reports.values()):
+        sentences.append(CENSUS_ERROR)
     data: dict[str, Any] = {}
     if pooled and len(reports) == count > 1:
         whole = fit(table, part(progress, count / (count + 1), 1))[0]
@@ -91,8 +93,8 @@ def _summary(column: str, reports: Mapping[str, Report]) -> Table:
                 "n": best["n"],
                 "best model": best["name"],
                 "weight": round(best["weight"], 2),
-                "P, no dependence": test and rounded(test["p"], 2),
-                "P(stable)": round(report.data["stability"]["probability_stable"], 2),
+                "P of the test": parts.p_cell(test and test["p"]),
+                "chance stable": round(report.data["stability"]["probability_stable"], 2),
             }
         )
     return parts.table_of(rows, f"By {column}")

@@ -56,6 +56,12 @@ def p_value(test: Significance) -> str:
     return f"P = {test.p:.{3 if 0.04 < test.p < 0.06 else 2}g}"
 
 
+def p_cell(p: float | None) -> str:
+    if p is None or math.isnan(p):
+        return ""
+    return "<0.001" if p < 0.001 else f"{p:6.3f}"
+
+
 def listed(words: Iterable[str]) -> str:
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
@@ -154,9 +160,8 @@ def estimate_rows(models: Iterable[FittedModel]) -> Table:
     return table_of(rows)
 
 
-def _label(model: FittedModel, models: Sequence[FittedModel]) -> str:
-    mixed = len({each.errors for each in models}) > 1
-    return f"{model.name}, {model.errors}" if mixed else model.name
+def _mixes_errors(models: Sequence[FittedModel]) -> bool:
+    return len({each.errors for each in models}) > 1
 
 
 def scores(model: FittedModel) -> dict[str, str]:
@@ -175,14 +180,12 @@ def with_scores_aligned(table: Table) -> Table:
 
 
 def ranking_table(models: Sequence[FittedModel], criterion: str, title: str) -> Table:
-    rows = [
-        {
-            "model": _label(model, models),
-            "formula": re.sub(r"\(c_.*", "(...)", model.formula),
-            **scores(model),
-        }
-        for model in models
-    ]
+    """Formulas leave out the factor of the covariates, which is the same in all."""
+    rows = []
+    for model in models:
+        formula = re.sub(r"\*exp\((c_\w+\*\([^)]*\)( \+ )?)+\)", "", model.formula)
+        form = {"errors": model.errors} if _mixes_errors(models) else {"formula": formula}
+        rows.append({"model": model.name, **form, **scores(model)})
     return with_scores_aligned(table_of(rows, f"{title}, ranked by {CRITERIA[criterion]}"))
 
 
@@ -192,16 +195,18 @@ def estimates_table(models: Sequence[FittedModel], title: str = "Estimates") -> 
         shown = {**model.parameters, **model.derived}
         for place, (name, found) in enumerate(item for item in shown.items() if item[0] != "sigma"):
             if not math.isnan(found.estimate):
-                label = "" if place else _label(model, models)
-                rows.append({"model": label, **named_cells(name, found)})
+                rows.append({"model": "" if place else model.name, **named_cells(name, found)})
     return starred(rows, title)
 
 
 def ranking_sentence(models: Sequence[FittedModel], criterion: str) -> str:
     best, name = models[0], CRITERIA[criterion]
-    rivals = [proper(_label(m, models)) for m in models[1:] if m.delta < CLOSE]
+    winner, *rivals = (
+        proper(model.name) + f" ({model.errors})" * _mixes_errors(models)
+        for model in models
+        if model.delta < CLOSE
+    )
     close = f"; {listed(rivals)} {'fit' if rivals[1:] else 'fits'} about as well" if rivals else ""
-    winner = proper(_label(best, models))
     return f"The {winner} model ranks first ({name} weight {best.weight:.2f}){close}."
 
 

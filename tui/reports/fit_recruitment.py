@@ -66,14 +66,15 @@ def recruitment_report(
             "residual": shown.residuals,
         },
     }
-    errors = parts.listed(dict.fromkeys(model.errors for model in fit.models))
+    alike = [model for model in fit.models if model.errors == shown.errors]
+    errors, mixed = f" with {shown.errors} errors", len(alike) < len(fit.models)
     return Report(
         title="Recruitment",
         rows=parts.estimate_rows(fit.models),
         data=data,
         tables=(
-            parts.ranking_table(fit.models, fit.criterion, f"Curves with {errors} errors"),
-            parts.estimates_table(fit.models, "Estimates, with profile intervals"),
+            parts.ranking_table(fit.models, fit.criterion, "Curves" + errors * (not mixed)),
+            parts.estimates_table(alike, f"Estimates{errors * mixed}, and profile intervals"),
         ),
         charts=(
             _fit_chart(fit, shown, population, grid, x_label, y_label),
@@ -125,9 +126,8 @@ def _details(fit: RecruitmentFit, model: FittedModel) -> list[str]:
     for term in fit.cohorts.covariates:
         effect = model.parameters[term.coefficient]
         clear = "" if effect.low * effect.high > 0 else ", which may be no effect"
-        said.append(
-            f"A unit more of {term.label} changes log recruits by {with_interval(effect)}{clear}."
-        )
+        cause = term.label if set(term.values) == {0, 1} else f"A unit more of {term.label}"
+        said.append(f"{cause} changes log recruits by {with_interval(effect)}{clear}.")
     if fit.cohorts.covariates:
         said.append(
             f"The whole formula is {model.formula}; curves are drawn at the covariates' means."

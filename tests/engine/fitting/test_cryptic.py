@@ -98,6 +98,15 @@ def test_the_papers_model_and_its_refit_without_zeros_agree_with_scipy(fit):
     assert fit.correlation.statistic == pytest.approx(np.corrcoef(x[0], -beta)[0, 1], rel=1e-4)
 
 
+def test_only_resampled_coefficients_have_intervals_and_they_cover_the_truth(survey):
+    fit = fitted(survey, errors="binomial", bootstrap=100)
+    found = fit.best.parameters
+    assert found["beta0"].low < 0.0341 < found["beta0"].high
+    assert found["betaE"].low < 0.3148 < found["betaE"].high < 1 / 2.9
+    assert fit.heterogeneous.beta.low < survey.beta.mean() < fit.heterogeneous.beta.high
+    assert all(np.isnan(each.low) for each in fit.models[1].parameters.values())
+
+
 def test_the_pooled_and_aggregated_estimates_agree_with_scipy(fit):
     def curve(s, alpha, beta):
         return np.exp(-alpha * 90) * s / (1 + beta * s * -np.expm1(-alpha * 90) / alpha)

@@ -103,6 +103,18 @@ def test_intervals_cover_the_truth_under_every_error_model():
     assert stats.binomtest(sum(covered), len(covered), 0.95).pvalue > 0.01
 
 
+def test_the_test_holds_its_rate_when_there_is_no_density_dependence():
+    curves = ["linear", "beverton-holt", "ricker"]
+    p = [
+        fit_recruitment(
+            *simulated("linear", errors, seed=seed), errors=errors, curves=curves
+        ).test.p
+        for seed, errors in enumerate(["normal", "lognormal", "poisson", "binomial"] * 20)
+    ]
+    assert stats.kstest(p, "uniform").pvalue > 0.01
+    assert stats.binomtest(sum(each < 0.05 for each in p), len(p), 0.05).pvalue > 0.01
+
+
 @pytest.mark.parametrize("curve", ["beverton-holt", "ricker"])
 def test_alpha_and_beta_are_recovered_from_the_papers_equations(curve):
     alpha, beta, t = 0.004, 0.002, 90

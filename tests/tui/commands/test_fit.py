@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,14 @@ def test_a_formula_with_covariates_gives_the_fitted_values(fit):
         model["formula"], model["parameters"], S=settlers, depth=row % 7 + 0.5, zone_b=row % 2
     )
     assert fitted == pytest.approx(found["points"]["fitted"])
+
+
+def test_several_error_models_are_ranked_in_one_table(densdep):
+    flags = "--errors", "binomial,poisson", "--curves", "linear,ricker", "--covariate", "zone"
+    text = densdep("fit", "recruitment", "reefs.csv", *COLUMNS, *flags, "--bootstrap", 0).out
+    assert len(re.findall(r"^(linear|ricker) +(binomial|poisson) ", text, re.M)) == 4
+    assert "The Ricker (" in text
+    assert "zone=b changes log recruits" in text
 
 
 def test_a_group_equals_the_same_rows_filtered(fit, densdep):
