@@ -89,7 +89,7 @@ class LocalRule:
         curvature = derivative(derivative(body, self.variable), self.variable)
         plain, bend = (ex.substitute(each, {self.variable: mean}) for each in (body, curvature))
         exact = ex.apply("average", body, mean, k, value=self.node.value)
-        return plain, plain + bend * (mean + mean * mean / k) / ex.TWO, exact
+        return plain, plain + bend * mean * (ex.ONE + mean / k) / ex.TWO, exact
 
     @cached_property
     def outcome(self) -> Node:

@@ -61,6 +61,10 @@ def impossible(rule: LocalRule, x: Floats, values: Values, t: Any = 0.0) -> Mapp
     """
     local = _at_counts(rule, x, values, t)
     least, greatest = np.fmin.reduce(local, axis=-1), np.fmax.reduce(local, axis=-1)
+    # A rule that is still on its way at the last count has no bound on that side.
+    last, margin = local[..., -1], UNSEEN * np.nan_to_num(abs(local[..., -2]))
+    greatest = np.where(last > local[..., -2] + margin, np.inf, greatest)
+    least = np.where((last < 0) & (last < local[..., -2] - margin), -np.inf, least)
     survival = ~(local > COUNTS * (1 + SLACK)).any(axis=-1)
     mean, average = rule.distribution(x, values, t)[0], rule.averages[TAYLOR](x, values, t)[0]
     with np.errstate(all="ignore"):

@@ -43,6 +43,7 @@ def test_a_breach_is_placed_along_the_state_that_is_spread(parasitoid):
 @pytest.mark.parametrize("rule", ["n + 1.5 * n * (1 - n / 100)", "n / 2", "n^2", "7"])
 def test_an_exact_second_order_form_is_never_in_breach(patchy, rule):
     assert not find_breaches(patchy(rule, k=0.01))
+    assert not find_breaches(patchy(rule, k=0.01), {"N": 1e40})
 
 
 def test_cells_are_in_breach_within_a_factor_of_two(patchy):
