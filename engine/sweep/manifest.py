@@ -71,14 +71,17 @@ def opened(path: Path, name: str) -> Iterator[IO[bytes]]:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
     except Exception as error:
         # Each decompressor and parser has errors of its own for bytes that make no sense.
-        raise InputError(f"{path} is damaged, or is not a stored sweep or sample") from error
+        fault = f"cannot read its {name}"
+        raise InputError(
+            f"{path} is damaged, or is not a stored sweep or sample: {fault}"
+        ) from error
 
 
 def read_manifest(path: Path) -> dict[str, Any]:
     with opened(path, MANIFEST) as stream:
         manifest: dict[str, Any] = json.loads(stream.read(LARGEST_MANIFEST))
         if (version := manifest["format"]) != FORMAT:
-            raise InputError(f"{path} has format {version}, and this densdep reads {FORMAT}")
+            raise InputError(f"{path} has format {version!r:.20}, and this densdep reads {FORMAT}")
         if manifest["fingerprint"] != fingerprint(manifest["job"]):
             raise InputError(f"{path} is damaged: its {MANIFEST} has been changed")
         return manifest

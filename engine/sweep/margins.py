@@ -26,6 +26,8 @@ NEAR = np.geomspace(1e-6, 1, 61)
 """Further steps on each side of the present value, as shares of the way to the range's end."""
 SECTIONS, LEVELS = 16, 8
 """A step that holds a boundary is cut into 16, eight times: to about 1e-12 of the range."""
+SAME = 1e-5
+"""Changes this alike are the two edges of the marginal cells at one boundary."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,11 @@ class _Search:
             return min(found, key=self.distance, default=None)
 
         alike = STEADY if self.regime in STEADY else set(REGIMES) - {*STEADY, Regime.FAILED}
-        return Margin(axis, value, nearest([self.regime]), nearest(alike), values, codes)
+        stability = nearest(alike)
+        regime = nearest([self.regime])
+        if regime and stability and math.isclose(regime.change, stability.change, rel_tol=SAME):
+            regime = stability
+        return Margin(axis, value, regime, stability, values, codes)
 
     def distance(self, crossing: Crossing) -> float:
         return abs(math.log(crossing.at / self.value) if self.axis.log else crossing.change)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.analysis.stability import REGIMES, Regime
+from engine.analysis.stability import REGIMES, Regime, growth_rate
 from engine.chart import Band, Chart, Line, Scale
 from engine.model.axis import Axis
 from engine.sweep.sample import FEWEST_CASES, UNSTABLE, Sample
@@ -172,4 +172,11 @@ def _warnings(sample: Sample) -> list[str]:
         "be solved. They count as failed, and so as neither stable nor unstable."
     )
     some = {a.parameter: a.to_parameter(sample.values[a.name][:CHECKED]) for a in sample.axes}
-    return [failed] * bool(sample.failed) + caveats(sample.model, some)
+    warnings = [failed] * bool(sample.failed)
+    unstable = growth_rate(sample.eigenvalue, sample.model.discrete) > 0
+    if hidden := int((unstable & (sample.cells.stable > 0)).sum()):
+        warnings.append(
+            f"There is also a stable equilibrium at {hidden:,} of the unstable points; "
+            "White's rule judges by the one whose eigenvalue is nearest [0, 1]."
+        )
+    return warnings + caveats(sample.model, some)

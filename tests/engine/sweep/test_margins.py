@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -34,6 +35,13 @@ def test_the_wrasse_is_lost_at_its_fold_which_exact_averaging_does_not_have(dens
     ran = densdep("margins", "wrasse-detection", "--vary", "1/k")
     assert "×4.71" in ran.out or "x4.71" in ran.out
     assert "Exact averaging gives another verdict" in ran.err
+
+
+def test_a_delay_has_one_boundary_at_its_hopf_point(one_state):
+    model = one_state("x * (1 - delay(x, tau))", tau=2)
+    (tau,) = engine.find_margins(model, ["tau=1:3"]).parameters
+    assert tau.regime == tau.stability
+    assert tau.stability.at == pytest.approx(math.pi / 2)
 
 
 def test_a_search_that_cannot_go_on_says_so(one_state):
