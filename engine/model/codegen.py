@@ -59,7 +59,7 @@ def statements(outputs: Sequence[Node], given: Mapping[Node, str]) -> tuple[list
 def _freeing(lines: list[str]) -> list[str]:
     """Drop each array after its last use, so that the next takes memory that is still in cache."""
     seen: set[str] = set()
-    backwards = []
+    backwards: list[str] = []
     for line in reversed(lines):
         last = sorted(set(re.findall(r"\bv\d+", line)) - seen)
         seen.update(last)

@@ -60,7 +60,7 @@ class Formula:
             return np.asarray(outputs[0], dtype=float)[None]
         return np.stack([np.broadcast_to(each, shape) for each in outputs], dtype=float)
 
-    def _limit(self, inputs: Sequence[Floats], states: int) -> Floats:
+    def _limit(self, inputs: Sequence[Any], states: int) -> Floats:
         limit = further = np.array(np.nan)
         with np.errstate(all="ignore"):
             for tiny in reversed(NEAR_ZERO):

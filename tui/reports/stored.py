@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.sweep.manifest import is_stored as is_stored
-from tui.reports.report import Report, Table
+from tui.reports.report import Column, Report, Table
 
 if TYPE_CHECKING:
     from engine import Axis, Model
@@ -39,7 +39,7 @@ def stored_report(stored: Stored, most: int = WHOLE) -> Report:
     if (drawn := sweep.cells.codes.size) == total:
         return report
     shares = {regime: f"{100 * count / total:.3g}%" for regime, count in counts.items()}
-    summary = {
+    summary: dict[str, Column] = {
         "regime": list(counts),
         "cells": list(counts.values()),
         "share": list(shares.values()),
