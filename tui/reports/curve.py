@@ -70,7 +70,8 @@ def _grid(scale: Scale, count: int) -> Floats:
 def _marks(found: Equilibria, place: Callable[[list[float]], tuple[float, float]]) -> list[Layer]:
     layers: list[Layer] = []
     for kind in ("stable", "unstable", "marginal", "unknown"):
-        if spots := [place(list(e.state.values())) for e in found if e.stability == kind]:
+        places = (place(list(e.state.values())) for e in found if e.stability == kind)
+        if spots := [each for each in places if not np.isnan(each[0])]:
             x, y = zip(*spots, strict=True)
             if kind == "stable":
                 layers.append(Points(x, y, kind, "stable", "disc"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.analysis.stability import REGIMES, Regime, growth_rate
 from engine.arrays import Floats
-from engine.chart import Category, Chart, Layer, Points, Regions, Role, Rule, Scale
+from engine.chart import Band, Category, Chart, Layer, Marker, Points, Regions, Role, Rule, Scale
 from engine.model.axis import Axis
 from engine.model.model import Model
 from engine.model.parts import reciprocal
@@ -32,6 +32,8 @@ STRONGEST = 1e3
 MILDER = 2, 3, 5, 10, 30, 100
 """One of these takes its place where nearly all of the eigenvalues are smaller."""
 MOST_STRETCHES = 12
+FINE = 80
+"""From this many values on, the finest marks run together into a curve."""
 
 
 def regime_color(regime: Regime) -> Role:
@@ -140,10 +142,25 @@ def _profiles(sweep: Sweep) -> list[Chart]:
     if model.discrete and len(model.states) > 1:
         size = np.abs(sweep.eigenvalue)
 
+    marker: Marker = "dot" if len(x) >= FINE else "disc"
+    top = float(above.max()) if len(above) else 1.0
+    floor = float(above.min()) if log else 0.0
+    blanks = [  # Where there is no equilibrium to draw, a tint says why.
+        Band(
+            x,
+            np.where(inside, floor, np.nan),
+            np.where(inside, top, np.nan),
+            each,
+            regime_color(each),
+        )
+        for each in (Regime.UNBOUNDED, Regime.FAILED)
+        if (inside := sweep.cells.codes == each.code).any()
+    ]
+
     def dots(y: Floats) -> list[Layer]:
         cells = {regime: sweep.cells.codes == regime.code for regime in sweep.counts}
         return [
-            Points(x[inside], y[inside], regime, regime_color(regime))
+            Points(x[inside], y[inside], regime, regime_color(regime), marker)
             for regime, inside in cells.items()
             if np.isfinite(y[inside]).any()
         ]
@@ -152,10 +169,16 @@ def _profiles(sweep: Sweep) -> list[Chart]:
     up = Scale("eigenvalue", limits=(-2, 2) if model.discrete else (None, None))
     clipped = np.clip(size, -2, 2) if model.discrete else size
     title = "Leading eigenvalue" + " (clipped to ±2)" * bool((abs(size) > abs(clipped)).any())
-    return [
-        Chart("Equilibrium", across, Scale(with_unit(state.name, state.unit), log), dots(density)),
+    charts = [
+        Chart(
+            "Equilibrium",
+            across,
+            Scale(with_unit(state.name, state.unit), log),
+            [*blanks, *dots(density)],
+        ),
         Chart(title, across, up, [*(Rule("y", edge) for edge in edges), *dots(clipped)]),
     ]
+    return charts[:1] if np.isnan(size).all() else charts
 
 
 def _summary(sweep: Sweep) -> str:
@@ -182,7 +205,8 @@ def _stretches(sweep: Sweep) -> str:
 def _warnings(sweep: Sweep) -> list[str]:
     warnings = []
     if failed := sweep.counts.get(Regime.FAILED):
-        warnings.append(f"{failed:,} of the cells could not be solved, and are marked failed.")
+        verb = "is" if failed == 1 else "are"
+        warnings.append(f"{failed:,} of the cells could not be solved, and {verb} marked failed.")
     model = sweep.model
     if len(model.states) > 1 and not model.system.roots(model.arrays, thorough=False).exhaustive:
         warnings.append("With several states the search for equilibria is not exhaustive.")

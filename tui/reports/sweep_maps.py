@@ -75,7 +75,12 @@ def count_report(sweep: Sweep) -> Report:
         chart = map_of(sweep, "Positive equilibria", layer)
     else:
         layer = Regions(sweep.x.values, [0.0], codes[None], KINDS)
-        chart = Chart("Positive equilibria", report.charts[0].x, Scale(names=["all"]), [layer])
+        chart = Chart(
+            "Positive equilibria",
+            report.charts[0].x,
+            Scale(names=[sweep.model.states[0].name]),
+            [layer],
+        )
     return replace(
         report,
         title=f"Positive equilibria of {heading(sweep.model)}",

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from engine.analysis.cycles import Cycle, limit_cycle
+from engine.analysis.cycles import Cycle, limit_cycle, still_fluctuates
 from engine.analysis.trajectory import Trajectory
 from engine.arrays import Floats
 from engine.chart import Chart, Line, Scale
@@ -17,6 +17,7 @@ from tui.reports.scale_warnings import run_warnings
 from tui.reports.words import assignments, duration, heading, number, time_label, with_unit
 
 STOPPED = "the run stopped early; what was computed is shown"
+UNSETTLED = "Still fluctuating, with no settled cycle: it is irregular, or needs a longer run."
 SAMPLE_ROWS = 6
 SHARED_AXIS = 30.0
 """States whose peaks differ by more than this factor go on separate charts, if that takes few."""
@@ -31,6 +32,8 @@ def trajectory_report(run: Trajectory, progress: Progress = silent) -> Report:
     some = np.unique(np.linspace(0, len(run.t) - 1, SAMPLE_ROWS).round().astype(int))
     last = {name: float(each[-1]) for name, each in list(run.states.items())[:4]}
     sentences = [_describe(run, cycle)] if cycle else []
+    if cycle is None and still_fluctuates(run):
+        sentences = [UNSETTLED]
     sentences.append(f"At t = {number(run.t[-1])}: {assignments(last, 6)}.")
     return Report(
         title=f"Trajectory of {heading(run.model)}",

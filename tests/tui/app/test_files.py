@@ -50,7 +50,7 @@ def test_an_export_asks_before_it_replaces_a_file(explore):
     assert path.with_suffix(".json").exists()
     user.press("e", "enter", "down", "enter")
     assert next(csv.reader(path.read_text().splitlines())) == ["t", "n"]
-    for name, complaint in (("run.doc", "end the name in"), ("nowhere/run.csv", "no folder")):
+    for name, complaint in (("run.doc", "End the name in"), ("nowhere/run.csv", "no folder")):
         user.answer("e", name)
         assert complaint in user.words
         user.press("escape")

@@ -4,11 +4,12 @@ from pathlib import Path
 import pytest
 
 from engine.errors import InputError
-from tui.app import workspace
+from tui.app import keys, workspace
 from tui.app.opening import start_session
 
+MANUAL = (Path(__file__).parents[3] / "docs" / "explorer.md").read_text(encoding="utf-8")
 SAMPLE = Path(__file__).with_name("format-1.workspace.toml")
-"""Written by the first release. It must open for ever, so never change it."""
+"""Workspaces like this one must open for ever, so never change it."""
 
 
 def held(session):
@@ -36,6 +37,18 @@ def test_format_1_opens_even_without_its_model_file(explore):
     assert list(map(str, user.session.scene.axes)) == ["r=0.5:3:101", "K=10:1000:101:log"]
     assert user.session.pinned.model.choices["averaging"] == "exact"
     assert "At t = 40: N = 80" in user.words
+
+
+def test_the_manuals_workspace_opens(tmp_path):
+    path = tmp_path / "shown.toml"
+    path.write_text(MANUAL.split("```toml")[1].split("```")[0])
+    session = start_session(str(path))
+    assert (session.scene.model.values["r"], session.panel) == (0.5, "trajectory")
+
+
+def test_the_manual_names_every_key():
+    listed = [*keys.PARAMETERS, *keys.PANEL, *keys.EVERYWHERE, keys.BRING_BACK]
+    assert [name for each in listed for name in keys.names(each) if f"`{name}`" not in MANUAL] == []
 
 
 def test_a_changed_model_file_is_followed_but_the_pinned_run_keeps_its_equations(explore):

@@ -36,7 +36,8 @@ class Heading(Rows):
         if pinned:
             right = Text(self.safe(f" ◆ pinned: {pinned.beside(scene)} "), skin.changed)
             right.truncate(width // 2, overflow="ellipsis")
-        about = " · ".join(filter(None, (scene.model.title, scene.model.source)))
+        title = scene.model.title if scene.model.title != scene.model.name else ""
+        about = " · ".join(filter(None, (title, scene.model.source)))
         left = Text.assemble(
             (" densdep  ", skin.title),
             (self.safe(scene.name), skin.strong + clicks("screen.presets")),

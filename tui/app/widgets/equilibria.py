@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 import engine
+from engine.errors import InputError
 from engine.model.definitions import AVERAGING
 from tui.app.jobs import Job, Lane, explain
 from tui.app.session import Session
@@ -88,7 +89,9 @@ class Equilibria(Rows):
         self._show(*judged)
 
     def _fail(self, error: Exception) -> None:
-        self._show(None, [Said(explain(error), "error")])
+        self._show(
+            None, [Said(explain(error), "note" if isinstance(error, InputError) else "error")]
+        )
 
     def _show(self, found: Found | None, verdict: Sequence[Said]) -> None:
         self.found, self.verdict = found, verdict
@@ -133,18 +136,20 @@ class Equilibria(Rows):
                 *(_eigenvalue(each.eigenvalue, cells, skin.look) for each in points),
             ]
         )
+        used = sum(max(map(len, column)) + 2 for column in columns) + regimes + 2
+        gap = "  " if used <= width else " "
         rows = zip(
             *([cell.rjust(max(map(len, column))) for cell in column] for column in columns),
             strict=True,
         )
-        yield fitted(" " + " ".join(next(rows)), width, skin.muted)
+        yield fitted(" " + gap.join(next(rows)), width, skin.muted)
         for point, row in zip(points, rows, strict=True):
             style = skin.strong if point is found.chosen else ""
             yield fitted(
                 Text.assemble(
                     " ",
-                    " ".join(row),
-                    " ",
+                    gap.join(row),
+                    gap,
                     (point.regime.value, skin.color(regime_color(point.regime))),
                     style=style,
                 ),

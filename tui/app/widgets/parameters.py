@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar
 
 from rich.cells import cell_len
@@ -16,7 +18,7 @@ from engine.errors import InputError
 from tui.app import keys
 from tui.app.entries import NUDGES, Entry, exact, stepped
 from tui.app.session import Session
-from tui.app.widgets.rows import Rows, ellipsis, fitted
+from tui.app.widgets.rows import Rows, clicks, ellipsis, fitted
 from tui.reports.words import number
 
 VALUE_CELLS, FEWEST_VALUE_CELLS = 9, 7
@@ -36,6 +38,16 @@ def facts(entry: Entry, sourced: bool) -> str:
 
 def meaning(entry: Entry) -> str:
     return f"{entry.about} ({entry.unit})".strip() if entry.unit else entry.about
+
+
+@lru_cache(maxsize=8)
+def equations(text: str, discrete: bool) -> str:
+    """Those of a model file, as they are written there; none if some depend on an option."""
+    written = tomllib.loads(text).get("equations", {})
+    if not all(isinstance(each, str) for each in written.values()):
+        return ""
+    left = "next {}" if discrete else "d{}/dt"
+    return "\n".join(f"{left.format(n)} = {' '.join(e.split())}" for n, e in written.items())
 
 
 class Parameters(Rows, can_focus=True):
@@ -82,10 +94,20 @@ class Parameters(Rows, can_focus=True):
             room = height - 1 - listed
             detail = list(self._detail(entries[self._index], width, room))
             yield from detail
-            about = self.wrapped(" ".join(scene.model.about.split()), width - 2, skin.muted)
-            if about and (gap := room - len(detail) - len(about) - 2) > 0:
-                yield from [*[Text()] * gap, Text(" The model", skin.strong)]
-                yield from (Text.assemble(" ", line) for line in about)
+            yield from self._model(width, room - len(detail))
+
+    def _model(self, width: int, room: int) -> Iterator[Text]:
+        """Its description and its equations, each if it fits whole, at the foot of the room."""
+        skin, model, lines = self.skin, self._session.scene.model, list[Text]()
+        about = " ".join(model.about.split())
+        for text, style in ((about, skin.muted), (equations(model.text, model.discrete), "")):
+            if len(text) < width * room:
+                longer = lines + self.wrapped(text, width - 2, style)
+                lines = longer if len(longer) + 2 < room else lines
+        if lines:
+            yield from [Text()] * (room - len(lines) - 2)
+            yield Text(" The model", skin.strong + clicks("screen.model_file"))
+            yield from (Text.assemble(" ", line) for line in lines)
 
     def _line(self, entry: Entry, names: int, digits: int, width: int) -> Text:
         skin, label, text = self.skin, self.safe(entry.label), self.safe(entry.text)
