@@ -114,7 +114,8 @@ def compare_averaging(model: Model, span: str | None = None) -> Comparison:
     chosen = found[EXACT].chosen
     center = chosen.state if chosen else model.start
     held = {name: value for name, value in center.items() if name != state.name}
-    x = np.array(np.broadcast_arrays(*{**center, state.name: axis.values}.values()))
+    x = np.outer(list(center.values()), np.ones(axis.count))
+    x[index] = axis.values
     curves = {m: each.model.system.evaluate(x, model.arrays)[index] for m, each in found.items()}
     averaged = tuple(_rule_curves(rule, x, model, axis.log) for rule in rules)
     return Comparison(model, found, state, x[index], axis.log, held, curves, averaged)

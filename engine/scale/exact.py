@@ -51,7 +51,7 @@ def _expectation(rule: Rule, order: int, mean: Floats, k: Floats, *arguments: Fl
             ks, kind = np.unique(np.minimum(k, POISSON_K), return_inverse=True)
             kind = np.broadcast_to(kind.reshape(k.shape), m.shape).ravel()
             found = interpolated(
-                lambda *at: summed(rules, None, *at, order)[:, 0], m.ravel(), ks, kind
+                lambda m, k: summed(rules, None, m, k, order)[:, 0], m.ravel(), ks, kind
             )
             return np.broadcast_to(found.reshape(m.shape), shape).copy()
         if m.size * len(rules) <= math.prod(shape):

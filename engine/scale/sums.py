@@ -131,7 +131,9 @@ def far(rules: Rules, row: Ints | None, m: Floats, k: Floats, order: int) -> tup
     Counts are then gamma-distributed. The average is the power law's moment, plus the effect of
     the small counts, which falls as m^-k. Also says where a NaN is final, as the rule overflows.
     """
-    c, power, holds_to, ends = (x[None] if row is None else x[row, None] for x in _law(rules))
+    law = _law(rules)
+    own = np.arange(len(rules))[None] if row is None else row[:, None]
+    c, power, holds_to, ends = law[0][own], law[1][own], law[2][own], law[3][own]
     head = samples(rules, (0.0, PROBES[0], HEAD_K))
     values = head.values
     if head.doubt is not None:

@@ -144,7 +144,9 @@ def _profiles(comparison: SweepComparison) -> list[Chart]:
         with_unit(state.name, state.unit), len(above) > 0 and above.max() / LOG_SPREAD > above.min()
     )
     by_size = model.discrete and len(model.states) > 1
-    leading = {m: abs(s.eigenvalue) if by_size else s.eigenvalue.real for m, s in sweeps.items()}
+    leading: dict[str, Any] = {
+        m: abs(s.eigenvalue) if by_size else s.eigenvalue.real for m, s in sweeps.items()
+    }
     edges = [Rule("y", edge) for edge in ((-1.0, 1.0) if model.discrete else (0.0,))]
     size = Scale("eigenvalue", limits=(-3, 2) if model.discrete else sound_limits(leading, 0.0))
     return [

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,13 +56,27 @@ def counts_report(
     if len({count, *names}) <= len(names):
         raise InputError("the count and the levels must all be different columns")
     table = table.complete(count, *names)
-    anova = nested_anova(table.column(count), {name: table.labels(name) for name in names})
+    labels = {name: table.labels(name) for name in names}
+    anova = nested_anova(table.column(count), labels)
     # A scale may be named as loosely as the column that it came from.
     spelled = dict(zip(levels, names, strict=True))
     units = {spelled.get(name, name): each for name, each in units.items()}
     at = spelled.get(at, at) if at else None
     given = {"count": count, "levels": names, "units": units, "at": at}
-    return with_source(_report(anova.across_scales(units), at, anova, given), table)
+    report = _report(anova.across_scales(units), at, anova, given)
+    return with_source(replace(report, warnings=[*_lone(labels), *report.warnings]), table)
+
+
+def _lone(labels: Mapping[str, Sequence[str]]) -> list[str]:
+    """A mistyped label makes a unit of its own, with a single row where most have several."""
+    warnings = []
+    for name, column in labels.items():
+        rows = Counter(column)
+        lone = [repr(label[:30]) for label, count in rows.items() if count == 1]
+        if 0 < len(lone) < len(rows) / 2:
+            shown = ", ".join(lone[:3]) + ", ..." * (len(lone) > 3)
+            warnings.append(f"Check the spelling of {name} {shown}: no other row has that label.")
+    return warnings
 
 
 def _report(

@@ -71,7 +71,7 @@ def equilibria_warnings(found: Equilibria) -> list[str]:
         warnings += _other_verdict(found, solve_cells(under(model, EXACT), {}))
     if method == TAYLOR:
         warnings += breach_warnings(
-            model, find_breaches(model, found.chosen and found.chosen.state)
+            model, find_breaches(model, found.chosen.state if found.chosen else None)
         )
     if method in (TAYLOR, EXACT):
         warnings += negative_warnings(found)

@@ -123,6 +123,9 @@ def test_variance_from_a_table(scale, tmp_path):
     assert [float(each["component"]) for each in rows(result)] == pytest.approx([62, 19, 2])
     assert [float(each["felt"]) for each in rows(result)] == pytest.approx([62, 19, 1])
     assert "only the units that were sampled" in result.err
+    assert "spelling" not in result.err
+    path.write_text(SURVEY.replace("A;", "A.;", 1))
+    assert "spelling of Reef 'A.'" in scale(f"variance {path} --count fish --levels reef,site").err
 
 
 @pytest.mark.parametrize(
