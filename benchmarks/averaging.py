@@ -5,7 +5,7 @@ from scipy import stats
 
 import engine
 import presets
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, fresh, timed
 from engine.scale import exact, sampling
 
 CLUMPING = "1/k=0.001:1000:200:log"
@@ -54,7 +54,11 @@ def pair(y: str, repeats: int) -> tuple[float, float, float]:
 
 
 def run() -> list[Row]:
-    cold, _ = timed(lambda: sweep("exact", TARGET))
+    cold, memory = fresh(
+        "import engine, presets\n"
+        "model = presets.load('wrasse-detection').with_values({'averaging': 'exact'})\n"
+        f"engine.run_sweep(model, {CLUMPING!r}, {TARGET!r}, jobs=1)"
+    )
     ours, peer, residual = pair(TARGET, 3)
     harder = {name: pair(y, 1) for name, y in HARDER.items()}
     residual = max(residual, *(each[2] for each in harder.values()))
@@ -69,5 +73,6 @@ def run() -> list[Row]:
             peer,
             cold,
             f"one core; 1/k by d ({others}); a plain sum agrees to {residual:.0e}",
+            memory,
         )
     ]
