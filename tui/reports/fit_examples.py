@@ -132,7 +132,7 @@ def describe_column(table: FieldTable, name: str) -> dict[str, Any]:
             )
         else:
             values = filled.times(name).values if kind == "dates" else filled.numbers(name)
-            ends = [int(values.argmin()), int(values.argmax())]
+            ends = dict.fromkeys([int(values.argmin()), int(values.argmax())])
             holds = " to ".join(
                 filled.cells[name][end] if kind == "dates" else f"{values[end]:.8g}" for end in ends
             )

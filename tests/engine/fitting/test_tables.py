@@ -137,6 +137,7 @@ def test_a_workbook_opens_on_its_table_with_dates_as_dates():
         ("202311|202312|202401", "days", [30, 31]),
         ("45349|45352|45364", "days", [3, 12]),
         ("1990|1991|1993", "", [1, 2]),
+        ("Jan 2024|Feb 2024|Mar 2024", "days", [31, 29]),
         ("1998/99|1999/00|2001/02", "years", [1, 2]),
     ],
 )
@@ -172,6 +173,14 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(cells, flag, readings)
 )
 def test_row_filters(condition, years):
     assert list(read(CLEAN).where(condition).numbers("year")) == years
+
+
+def test_flags_settle_the_layout_and_the_encoding():
+    assert read(BODY).names == ("column 1", "column 2", "column 3")
+    assert read("1,2\n3,4\n5,6", header_row=1).names == ("1", "2")
+    assert read(CLEAN.replace(",", "~"), separator="~").names == ("year", "site", "density")
+    assert read(CLEAN.encode("mac_roman"), encoding="mac_roman").labels("site")[0] == "Récif"
+    assert list(read("cover\n12%\n0,5 %").numbers("cover")) == [12, 0.5]
 
 
 def test_a_code_for_a_gap_is_named_by_the_user():

@@ -67,3 +67,17 @@ def test_a_fitted_k_opens_a_patchy_model_and_faults_are_shown_in_place(explore, 
     k = user.panel.report.data["k"]["estimate"]
     user.answer("a", "patchy-ricker")
     assert (user.session.scene.model.name, user.values["k"]) == ("patchy-ricker", k)
+
+
+def test_the_habitat_of_a_cryptic_fit_is_picked_column_by_column(explore, densdep):
+    assert densdep("fit", "survey", "--events", 60, "--out", "survey.csv").code == 0
+    user = explore("survey.csv")
+    user.session.settings["data"]["bootstrap"] = "0"
+    user.answer("enter", "cryptic")
+    for text in ("", "", "days", "refuge", "predators"):
+        user.press(*text, "enter")
+    assert "(done) refuge, predators" in user.words
+    user.press("enter", *"substrate", "enter", "enter")
+    pca = user.panel.report.data["pca"]
+    assert pca["variable"] == ("refuge", "predators", "substrate")
+    assert pca["transform"] == ("log10(x + 0.1)", "log10(x + 0.1)", "none")

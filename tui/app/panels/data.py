@@ -17,7 +17,7 @@ from engine.fitting.tables import FieldTable
 from tui.app.asking import among
 from tui.app.dialogs import Choice, Picker, Prompt
 from tui.app.panel import Panel
-from tui.app.panels.data_views import VIEWS, first_values, table_of
+from tui.app.panels.data_views import VIEWS, column_list, first_values, table_of
 from tui.app.widgets.toolbar import Chip
 from tui.reports.fit_examples import MUSKOX, SIMULATED
 from tui.reports.fit_tables import model_file
@@ -30,9 +30,10 @@ NEEDED = {
     "census": ("time", "count"),
     "recruitment": ("settlers", "recruits"),
     "counts": ("count",),
-    "cryptic": ("settlers", "recruits", "interval", "habitat"),
+    "cryptic": ("settlers", "recruits", "interval", "log-habitat", "habitat"),
 }
 """What each fit asks for, in turn."""
+SEVERAL, DONE = ("log-habitat", "habitat"), "(done)"
 LIKELY = {
     "time": r"^(t|yr)$|year|date|day|time|month|week",
     "settlers": r"settl|spawn|stock|init|ssb|parent|egg",
@@ -140,8 +141,13 @@ class DataPanel(Panel):
         current = self.view.name if self.view.name in NEEDED else likely_fit(table)
         self.app.push_screen(Picker("What do the data hold?", accept, choices, current))
 
-    def _ask(self, table: FieldTable, fit: str, chosen: Mapping[str, str]) -> None:
-        """Ask for the next column that a fit needs. Nothing changes until all are chosen."""
+    def _ask(
+        self, table: FieldTable, fit: str, chosen: Mapping[str, str], picked: Sequence[str] = ()
+    ) -> None:
+        """Ask for the next column that a fit needs. Nothing changes until all are chosen.
+
+        A role that takes several columns is asked again, with those `picked` so far.
+        """
         if len(chosen) == len(NEEDED[fit]):
             self.session.settings[self.panel_name].update(chosen)
             self.show_view(fit)
@@ -154,14 +160,22 @@ class DataPanel(Panel):
         def accept(text: str) -> Callable[[], None]:
             if not text:
                 raise InputError(f"give {field.about}")
-            name = text if role in ("interval", "habitat") else table.find(text)
-            return partial(self._ask, table, fit, {**chosen, role: name})
+            if role in SEVERAL and text != DONE:
+                return partial(self._ask, table, fit, chosen, [*picked, table.find(text)])
+            if role in SEVERAL:
+                text = column_list(table, picked)
+            elif role != "interval":
+                text = table.find(text)
+            return partial(self._ask, table, fit, {**chosen, role: text})
 
-        free = [name for name in table.names if name not in chosen.values()]
+        taken = {*picked, *chosen.values(), *",".join(chosen.values()).split(",")}
+        free = [name for name in table.names if name not in taken]
         usual = self.session.settings[self.panel_name].get(role) or first_offer(table, role, free)
         choices = [
             Choice(name, about) for name, about in first_values(table).items() if name in free
         ]
+        if role in SEVERAL:
+            choices, usual = [Choice(DONE, ", ".join(picked) or "none"), *choices], DONE
         # A number that is typed must not be taken for a search among the columns.
         dialog = (
             Prompt(role, accept, "", field.about)

@@ -78,6 +78,11 @@ def first_values(table: FieldTable) -> dict[str, str]:
     return {name: " · ".join(table.cells[name][:5]) for name in table.names}
 
 
+def column_list(table: FieldTable, names: Sequence[str]) -> str:
+    """Columns joined by commas. One whose name holds a comma goes by its number."""
+    return ",".join(str(table.names.index(name) + 1) if "," in name else name for name in names)
+
+
 def _columns(request: Request) -> dict[str, str]:
     return first_values(table_of(request))
 
@@ -86,7 +91,7 @@ def _more_columns(name: str, request: Request) -> dict[str, str]:
     """The present list with each other column added to it."""
     chosen = request[name][0].split(",") if request[name] else []
     return {
-        ",".join([*chosen, column]): about
+        ",".join([*chosen, column_list(table_of(request), [column])]): about
         for column, about in _columns(request).items()
         if column not in chosen
     }
