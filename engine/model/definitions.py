@@ -104,14 +104,7 @@ class Names:
             raise InputError("write average(F, mean, k), where F is a function of one density")
         mean, k = args[0], args[1] if len(args) > 1 else ex.number(math.inf)
         body = self.body(rule)
-        if self.averaging == "exact":
-            result = ex.apply("average", body, mean, k, value=(variable.value, 0))
-        else:
-            result = ex.substitute(body, {variable: mean})
-        if self.averaging == "taylor":
-            curvature = derivative(derivative(body, variable), variable)
-            variance = mean + mean * mean / k
-            result = result + ex.substitute(curvature, {variable: mean}) * variance / ex.TWO
+        result = averaged(self.averaging, body, variable, mean, k)
         ex.check_size([result])
         self.averages.append(Average(rule, variable, body, mean, k, result))
         return result
@@ -121,11 +114,26 @@ class Names:
         if function in functions:
             return [ex.name(f"{function}#{arg}") for arg in self.definitions[function].arguments]
         if function in self.inputs or function in self.definitions:
-            raise InputError(f"{function} is not a function; to multiply, write {function} * (...)")
+            raise InputError(
+                f"{function} is not a function; to multiply, write {function} * (...), "
+                f"and for a past value, delay({function}, tau)"
+            )
         if function in RESERVED_FUNCTIONS:
             raise InputError('name a function from [definitions], such as "F(n)" = "..."')
         known = [*functions, *sorted(RESERVED_FUNCTIONS)]
         raise InputError(unknown_name("function", function, known))
+
+
+def averaged(method: str, rule: Node, variable: Node, mean: Node, k: Node) -> Node:
+    """A rule's average over patches. The second-order form is Chesson's eqs. 7 and 12."""
+    if method == "exact":
+        return ex.apply("average", rule, mean, k, value=(variable.value, 0))
+    plain = ex.substitute(rule, {variable: mean})
+    if method == "mean-field":
+        return plain
+    curvature = ex.substitute(derivative(derivative(rule, variable), variable), {variable: mean})
+    # The variance, mean + mean^2 / k, overflows long before its product with the curvature does.
+    return plain + curvature * mean * (ex.ONE + mean / k) / ex.TWO
 
 
 def _check_count(name: str, args: list[Node], count: int) -> None:

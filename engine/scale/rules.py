@@ -12,9 +12,8 @@ import numpy as np
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.model import expression as ex
-from engine.model.calculus import derivative
 from engine.model.codegen import Function
-from engine.model.definitions import AVERAGING
+from engine.model.definitions import AVERAGING, averaged
 from engine.model.equations import EquationSystem, Formula
 from engine.model.expression import Node
 from engine.model.model import Model
@@ -83,13 +82,9 @@ class LocalRule:
         found = Function(self._averaged(_MEAN), [_MEAN, *self.system.inputs])(mean, *inputs)
         return {m: each + 0 * mean for m, each in zip(METHODS, found, strict=True)}
 
-    def _averaged(self, mean: Node) -> tuple[Node, Node, Node]:
-        """The second-order form is Chesson's eqs. 7 and 12."""
+    def _averaged(self, mean: Node) -> list[Node]:
         body, _, k = self.node.args
-        curvature = derivative(derivative(body, self.variable), self.variable)
-        plain, bend = (ex.substitute(each, {self.variable: mean}) for each in (body, curvature))
-        exact = ex.apply("average", body, mean, k, value=self.node.value)
-        return plain, plain + bend * mean * (ex.ONE + mean / k) / ex.TWO, exact
+        return [averaged(method, body, self.variable, mean, k) for method in METHODS]
 
     @cached_property
     def outcome(self) -> Node:

@@ -90,6 +90,13 @@ def test_weak_compensation_has_an_equilibrium_however_large(d):
     assert found.regime == "stable"
 
 
+def test_an_equilibrium_is_found_where_the_variance_of_settlers_would_overflow():
+    survival = 1 / (np.exp(-2) + 1)
+    exact = (0.45 * survival * 532 / 0.32 - 1) ** (1 / 0.012) / 0.45 / 532
+    found = engine.find_equilibria(presets.load("wrasse-dilution").with_values({"d": 0.012}))
+    assert found.chosen.state["N"] == pytest.approx(exact, rel=1e-9)
+
+
 def test_no_compensation_is_unbounded():
     model = presets.load("wrasse-baseline").with_values({"d": 0})
     assert engine.find_equilibria(model).regime == "unbounded"
