@@ -5,7 +5,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -21,8 +20,7 @@ BAD_INPUT, FAILED, INTERRUPTED, CLOSED_PIPE = 2, 1, 130, 141
 # Boxed help cuts long flags short at 80 columns, and takes twice as long to show.
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for group in GROUPS:
-    if find_spec(f"tui.commands.{group}"):
-        app.add_typer(import_module(f"tui.commands.{group}").app)
+    app.add_typer(import_module(f"tui.commands.{group}").app)
 
 
 def _version(asked: bool) -> None:

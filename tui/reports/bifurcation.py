@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats
-from engine.chart import Chart, Color, Layer, Line, Marker, Points, Scale
+from engine.chart import Chart, Color, Layer, Line, Marker, Points, Regions, Scale
 from engine.errors import InputError, unknown_name
 from engine.longrun.bifurcation import Bifurcation, BifurcationPoint, Branch
 from engine.longrun.boundaries import Boundaries
@@ -210,7 +210,8 @@ def boundaries_report(found: Boundaries, sweep: Sweep, check_averaging: bool = T
     }
     counts = {kind: sum(each.kind is kind for each in curves) for kind in Kind}
     listed = ", ".join(f"{count} {NAMES[kind]}" for kind, count in counts.items() if count)
-    layers = [replace(regions, boundaries=False), *boundary_lines(found), *marks]  # type: ignore[call-arg]
+    assert isinstance(regions, Regions)
+    layers = [replace(regions, boundaries=False), *boundary_lines(found), *marks]
     return Report(
         title=f"Bifurcation curves of {heading(found.model)}",
         rows=Table(merged(places, fixed=fixed)),

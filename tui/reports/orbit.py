@@ -198,9 +198,8 @@ def _stretches(found: Orbits) -> str | None:
         return f"At {name} = {number(x[0])}: {labels[0]}{more}."
     told = np.flatnonzero(found.codes != Ending.UNDECIDED.code)
     parts = []
-    for label, group in groupby(
-        told if len(told) > 0.9 * len(x) else range(len(x)), labels.__getitem__
-    ):
+    kept: list[int] = told.tolist() if len(told) > 0.9 * len(x) else list(range(len(x)))
+    for label, group in groupby(kept, labels.__getitem__):
         run = list(group)
         windows = label in _IRREGULAR and (found.codes[run] == Ending.CYCLE.code).any()
         span = f"from {number(x[run[0]], 4)} to" if len(run) > 1 else "at"

@@ -89,10 +89,8 @@ def ensemble_report(found: Ensemble) -> Report:
     }
     some = np.unique(np.linspace(0, len(found.t) - 1, SAMPLE_ROWS).round().astype(int))
     shown: dict[str, Column] = {"t": found.t[some]}
-    for level, row in zip(found.levels, found.quantiles[state], strict=True):
-        shown["median" if level == 0.5 else _percent(level)] = [
-            float(f"{x:.4g}") for x in row[some]
-        ]
+    for q, row in zip(found.levels, found.quantiles[state], strict=True):
+        shown["median" if q == 0.5 else _percent(q)] = [float(f"{x:.4g}") for x in row[some]]
     shown["risk"] = [_percent(each) for each in found.risk[some]]
     bottom, _, median, _, top = (number(each, 3) for each in found.quantiles[state][:, -1])
     end, level = number(found.t[-1]), number(found.threshold, 4)
