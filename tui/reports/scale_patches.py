@@ -54,7 +54,7 @@ def patches_report(run: PatchRun) -> Report:
             "states": run.states,
             "exact": {"t": run.exact.t, "states": run.exact.states},
             "taylor": {"t": run.taylor.t, "states": run.taylor.states},
-            "mean_field": {"t": run.mean_field.t, "states": run.mean_field.states},
+            MEAN_FIELD: {"t": run.mean_field.t, "states": run.mean_field.states},
             "rules": [_rule_data(each) for each in run.samples],
             "message": run.message,
         },
