@@ -7,7 +7,7 @@ run: .venv/has-core
 	@$(BIN)/densdep
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

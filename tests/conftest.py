@@ -1,9 +1,12 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tui.commands.explore import GARBAGE_THRESHOLD
 
 settings.register_profile(
     "quick",
@@ -21,6 +24,9 @@ ROOT = Path(__file__).parent.parent
 os.environ.setdefault("DENSDEP_CACHE", str(ROOT / ".pytest_cache" / "densdep"))
 STATE = tempfile.TemporaryDirectory(prefix="densdep-state-")
 os.environ["XDG_STATE_HOME"] = os.environ["XDG_CONFIG_HOME"] = STATE.name
+# As in the command: idle BLAS threads and frequent collections only take time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(GARBAGE_THRESHOLD)
 
 
 @pytest.fixture(scope="session")

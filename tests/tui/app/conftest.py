@@ -1,5 +1,4 @@
 import asyncio
-import gc
 import logging
 import time
 from contextlib import AsyncExitStack
@@ -12,7 +11,6 @@ from textual.keys import _character_to_key, key_to_character
 from tui.app.explorer import Explorer
 from tui.app.opening import start_session
 from tui.charts.look import Look
-from tui.commands.explore import GARBAGE_THRESHOLD
 
 HANG = 60
 """Seconds after which the explorer counts as hung. A cold compiler on a busy machine needs many."""
@@ -118,8 +116,6 @@ def explore(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / ".config"))
-    usual = gc.get_threshold()
-    gc.set_threshold(GARBAGE_THRESHOLD)  # As the command does.
     with asyncio.Runner() as runner:
         stack = AsyncExitStack()
 
@@ -135,7 +131,6 @@ def explore(tmp_path, monkeypatch, caplog):
 
         yield start
         runner.run(stack.aclose())
-    gc.set_threshold(*usual)
     for record in caplog.get_records("call"):
         if record.name == "tui.app.jobs":
             raise record.exc_info[1]

@@ -1,8 +1,6 @@
 import csv
 from pathlib import Path
 
-import pytest
-
 from tui.app.preferences import preferred
 from tui.charts.look import Look
 
@@ -20,7 +18,6 @@ P = "0.5 * N * P / (1 + N) - m * P"
 
 
 def test_a_researcher_mends_a_typo_maps_stability_and_exports_a_figure(explore):
-    pytest.importorskip("matplotlib")
     path = Path("pair.toml")
     path.write_text(PAIR)
     user = explore(path)
