@@ -29,6 +29,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(GARBAGE_THRESHOLD)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that no core waits for it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_random_keys.py")
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public field data, which is not part of the project."""

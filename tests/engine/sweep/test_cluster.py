@@ -5,15 +5,14 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
+import distributed
 import numpy as np
+import psutil
 import pytest
 
 import engine
 from engine.sweep import cluster, plan
 from engine.sweep.worker import solve_chunk
-
-distributed = pytest.importorskip("distributed")
-psutil = pytest.importorskip("psutil")
 
 LOOPBACK = "127.0.0.1"
 # Even without a dashboard each process serves HTTP, by default on every interface.
