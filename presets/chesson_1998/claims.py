@@ -240,7 +240,10 @@ def _capacity(inputs: Inputs) -> Found:
 )
 def _poisson(inputs: Inputs) -> Found:
     sizes = (2, 5, 20, 100)
-    lost = tuple(1 - settled(inputs.model(LOGISTIC, {"K": K, "k": "inf"}))[0] / K for K in sizes)
+    model = inputs.model(LOGISTIC, {"k": "inf"})
+    # A cell of a sweep is scanned coarsely, which suffices here and takes a tenth of the time.
+    cells = [engine.run_sweep(model, engine.Axis("K", K, K, 1)) for K in sizes]
+    lost = tuple(1 - float(each.states["N"][0] / each.x.low) for each in cells)
     return trend(lost), f"At K = {say(sizes)} the share lost is {say(lost, 2)}."
 
 

@@ -221,6 +221,7 @@ class Panel(Widget, can_focus=True):
     def _withdraw(self, notice: str, error: bool = False) -> None:
         self.report = None
         self.charts.say(notice, error)
+        self.post_message(Charts.Shown())
         self.notes.show(None)
         self._arrange()
 

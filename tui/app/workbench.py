@@ -148,6 +148,9 @@ class Workbench(Screen[None]):
         self.footer.work = next(slow, None)
         self.footer.redraw()
 
+    def on_charts_shown(self) -> None:
+        self.equilibria.pictured.set()
+
     def on_descendant_focus(self) -> None:
         self.parameters.redraw()
         self._draw_footer()

@@ -5,16 +5,24 @@ is given only whole dots on the canvas (see `strokes`), on linear axes measured 
 """
 
 import re
+import sys
 import threading
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-import plotext
 
 from engine.arrays import Ints, Mask
 from tui.charts.picture import Canvas, Run
 from tui.charts.strokes import DOTS
+
+# On import, plotext typesets its whole manual, which is a third of the wait for our first picture.
+_NO_MANUAL = ModuleType("plotext._doc.doc")
+vars(_NO_MANUAL).update(docs=None)
+sys.modules.setdefault(_NO_MANUAL.__name__, _NO_MANUAL)
+
+import plotext  # noqa: E402
 
 Ticks = Sequence[tuple[float, str]]
 """Positions in cells, with labels."""

@@ -76,4 +76,4 @@ def explore(
     from tui.app.explorer import run
     from tui.charts.look import Look
 
-    raise typer.Exit(run(session, Look.detect(Console(), ascii)))
+    sys.exit(run(session, Look.detect(Console(), ascii)))

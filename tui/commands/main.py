@@ -11,6 +11,7 @@ import typer
 
 from engine.errors import DensdepError, InputError
 from engine.version import __version__
+from tui.commands.explore import explore
 from tui.commands.output import tell
 
 GROUPS = ("explore", "model", "roots", "sweep", "longrun", "scale", "fit", "sample", "reproduce")
@@ -51,12 +52,14 @@ def _keep_help_whole(command: Any) -> Any:
 def run(words: Sequence[str]) -> int:
     """Run a command line, and return its exit code."""
     debug, words = "--debug" in words, [word for word in words if word != "--debug"]
-    if words in ([], ["--ascii"]):
-        words.insert(0, "explore")
-    elif words[0] == "--ascii":
+    if words[:1] == ["--ascii"]:
         words.append(words.pop(0))
     try:
-        _keep_help_whole(typer.main.get_command(app))(args=words, prog_name="densdep")
+        if words in ([], ["--ascii"]) and "_DENSDEP_COMPLETE" not in os.environ:
+            # With nothing to parse, the first picture need not wait for the parser to load.
+            explore(ascii=bool(words))
+        else:
+            _keep_help_whole(typer.main.get_command(app))(args=words, prog_name="densdep")
     except SystemExit as stop:
         closed = isinstance(stop.__context__, BrokenPipeError)
         return CLOSED_PIPE if closed else int(stop.code or 0)

@@ -107,7 +107,7 @@ class MapPanel(Panel):
     def follow(self) -> None:
         super().follow()
         self.companion.display = bool(self.view.over)
-        if self._followed is not None or not self.lane.busy:
+        if self._followed is not None or not super().busy:
             self._follow_course()
 
     def on_charts_shown(self) -> None:

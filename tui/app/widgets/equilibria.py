@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -24,12 +25,16 @@ if TYPE_CHECKING:
     from engine.analysis.equilibria import Equilibria as Found
 
 Judged = tuple["Found", Sequence[Said]]
+FIRST_PICTURE = 1.0
+"""The most seconds that the first check of an averaging waits, so as not to hold up the panel."""
 
 
-def _judge(model: Model, job: Job[Judged]) -> Judged:
+def _judge(model: Model, job: Job[Judged], pictured: threading.Event) -> Judged:
     found = engine.find_equilibria(model)
     if AVERAGING in model.choices:  # The verdict does not wait for the check of its averaging.
         job.show(_said(found, check_averaging=False))
+        pictured.wait(FIRST_PICTURE)
+        pictured.set()
     return _said(found, check_averaging=True)
 
 
@@ -57,6 +62,7 @@ class Equilibria(Rows):
         self.lane: Lane[Judged] = Lane(self._deliver, self._fail, self._progressed)
         self.found: Found | None = None
         self.verdict: Sequence[Said] = ()
+        self.pictured = threading.Event()
         self._asked: object = None
         self._origin, self._needed = "", 0
 
@@ -64,7 +70,7 @@ class Equilibria(Rows):
         scene = self._session.scene
         if again or scene.key() != self._asked:
             self._asked = scene.key()
-            self.lane.start(lambda job: _judge(scene.model, job))
+            self.lane.start(lambda job: _judge(scene.model, job, self.pictured))
 
     def fit(self, most: int, spare: bool) -> None:
         """With `spare`, take no more rows than this model has needed so far."""
