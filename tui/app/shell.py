@@ -122,6 +122,8 @@ class Shell(App[None]):
             with self.batch_update() if len(burst) > 1 else nullcontext():
                 for event in burst:
                     await self._take_key(event)
+            # What changed during the batch is otherwise drawn only at the screen's next message.
+            self.screen.check_idle()
             self._handling = False
 
     async def _take_key(self, event: events.Event) -> None:

@@ -67,6 +67,12 @@ def test_from_the_first_map_through_a_dropped_connection_to_the_exit(tmux):
     assert len(screen.splitlines()) == 24
     tmux.press("L", "L", "Up")
     tmux.sees("Unstable: oscillations")
+    tmux.press("p")
+    tmux.sees("type to search")
+    tmux.press("-l", "weak all")  # One burst, as over a slow link.
+    tmux.sees("weak all")
+    tmux.press("Escape")
+    tmux.sees("Stability")
     tmux.press("c")
     tmux.sees("Copied")
     assert tmux.run("show-buffer").startswith("densdep sweep wrasse-detection --set 1/k=")
