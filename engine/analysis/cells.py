@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +17,12 @@ _FATES = {
     Fate.EXTINCT: Regime.EXTINCT,
     Fate.UNBOUNDED: Regime.UNBOUNDED,
     Fate.UNKNOWN: Regime.FAILED,
+    Fate.MARGINAL: Regime.MARGINAL,
 }
 _FATE_CODES = np.array([_FATES[fate].code for fate in Fate])
+
+Distance = Callable[[Complexes, bool], Floats]
+"""Of several equilibria, the one at the least distance is picked; by default, by White's rule."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,9 @@ class Cells:
     x: Floats
 
 
-def solve_cells(model: Model, varied: Mapping[str, Floats]) -> Cells:
+def solve_cells(
+    model: Model, varied: Mapping[str, Floats], distance: Distance = distance_from_stable
+) -> Cells:
     """Solve all cells at once. The arrays in `varied` broadcast, and replace the model's values."""
     system, values = model.system, {**model.arrays, **varied}
     system.check(values)
@@ -47,18 +53,22 @@ def solve_cells(model: Model, varied: Mapping[str, Floats]) -> Cells:
     if positive.any():
         picked = at_cells(values, roots.cell[positive])
         leading[positive] = system.eigenvalues(roots.x[:, positive], picked, thorough=False)[:, 0]
-    return judge(system, roots, leading, cells_shape(values))[0]
+    return judge(system, roots, leading, cells_shape(values), distance)[0]
 
 
 def judge(
-    system: System, roots: Roots, leading: Complexes, shape: tuple[int, ...]
+    system: System,
+    roots: Roots,
+    leading: Complexes,
+    shape: tuple[int, ...],
+    distance: Distance = distance_from_stable,
 ) -> tuple[Cells, Ints]:
-    """Apply White's rule. Also return the indices of the roots that it picks."""
+    """Pick an equilibrium in each cell. Also return the indices of those roots."""
     count = len(roots.fate)
     positive = np.flatnonzero(system.is_present(roots.x))
     cell, value = roots.cell[positive], leading[positive]
     # Of equally near equilibria, the largest is the one that an established population is at.
-    order = np.lexsort((-positive, distance_from_stable(value, system.discrete), cell))
+    order = np.lexsort((-positive, distance(value, system.discrete), cell))
     solved, first = np.unique(cell[order], return_index=True)
     chosen = positive[order[first]]
 

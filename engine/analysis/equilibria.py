@@ -10,7 +10,14 @@ from typing import Literal
 import numpy as np
 
 from engine.analysis.cells import judge
-from engine.analysis.stability import REGIMES, Regime, frequency, growth_rate, regime_codes
+from engine.analysis.stability import (
+    REGIMES,
+    Regime,
+    distance_from_rest,
+    frequency,
+    growth_rate,
+    regime_codes,
+)
 from engine.arrays import Complexes
 from engine.model.model import Model
 from engine.solvers.grids import LARGEST_EXPONENT
@@ -112,8 +119,15 @@ def find_equilibria(model: Model) -> Equilibria:
             "The search could not be completed: the equations have no value, more equilibria "
             "than can be listed, or too much rounding error."
         )
+    elif len(model.states) > 1 and not np.isnan(roots.continuum[0, 0]):
+        notes.append(
+            "A line of equilibria is not listed. If some total is conserved, make it a parameter "
+            "and drop one state."
+        )
     elif not roots.exhaustive:
         notes.append("With several states the search is not exhaustive: there may be others.")
+    if np.isnan(leading[~present]).any():
+        notes.append("Where the regime is `failed`, the equations have no slope to judge by.")
     low, high = roots.continuum[0].tolist()
     endless = 10.0**LARGEST_EXPONENT
     continuum = (low if low > -endless else -math.inf, high if high < endless else math.inf)
@@ -126,3 +140,14 @@ def find_equilibria(model: Model) -> Equilibria:
         exhaustive=roots.exhaustive and not roots.failed[0],
         notes=tuple(notes),
     )
+
+
+def likeliest(found: Equilibria) -> Equilibrium | None:
+    """The positive equilibrium that a population is at, or around. White's rule may pick a
+    threshold instead, since its eigenvalue can be nearer to 1 than a damped one's is to 0."""
+
+    def distance(point: Equilibrium) -> float:
+        return float(distance_from_rest(point.eigenvalues[:1], found.model.discrete)[0])
+
+    points = [found.chosen, *reversed(found.positive)] if found.chosen else []
+    return min(points, key=distance, default=None)

@@ -66,3 +66,10 @@ def distance_from_stable(eigenvalue: Complexes, discrete: bool) -> Floats:
         return np.maximum(eigenvalue.real, 0.0)
     negative = (eigenvalue.imag == 0) & (eigenvalue.real < 0)
     return np.where(negative, abs(eigenvalue), np.maximum(abs(eigenvalue) - 1, 0.0))
+
+
+def distance_from_rest(eigenvalue: Complexes, discrete: bool) -> Floats:
+    """Rank equilibria by how nearly a population stays at them: a threshold comes last."""
+    order = (Regime.STABLE, Regime.DAMPED, Regime.MARGINAL, Regime.OSCILLATING)
+    ranks = np.array([order.index(each) if each in order else len(order) for each in REGIMES])
+    return np.asarray(ranks[regime_codes(eigenvalue, discrete)], float)

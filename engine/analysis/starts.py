@@ -2,20 +2,20 @@
 
 import math
 
-from engine.analysis.equilibria import find_equilibria
+from engine.analysis.equilibria import find_equilibria, likeliest
 from engine.errors import InputError
 from engine.model.model import Model
 
 
 def near_equilibrium(model: Model, nudge: float = 0.01) -> Model:
-    """A copy that starts at the equilibrium a sweep would show, with its first state nudged.
+    """A copy that starts at its equilibrium, a stable one if any, with its first state nudged.
 
     That state is multiplied by 1 + `nudge`, or where it is zero, set to `nudge`.
     """
     if not -1 <= nudge < math.inf:
         raise InputError(f"the nudge must be at least -1 and finite, not {nudge:g}")
     found = find_equilibria(model)
-    point = found.chosen or next(iter(found), None)
+    point = likeliest(found) or min(found, key=lambda e: e.stability != "stable", default=None)
     if point is None:
         raise InputError("there is no equilibrium to start from; give start values instead")
     first, value = next(iter(point.state.items()))

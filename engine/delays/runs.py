@@ -124,6 +124,7 @@ def problem(
     rare = [*map(_vanishes, system.equations, system.variables, (density & (start > 0)).tolist())]
     atol = np.where(rare, RARE, tolerance * SMALL * np.where(start, abs(start), 1.0))
     forced = ex.TIME in ex.walk(system.equations)
+    event = system.events(start, values, until).briefest
     return integrator.Problem(
         model=_compiled(system).ctypes,
         constants=np.array([values[name] for name in system.parameters], float),
@@ -135,7 +136,7 @@ def problem(
         atol=np.append(atol, 1.0),
         floor=np.append(np.where(density, -10 * atol, -np.inf), -np.inf),
         watched=_outputs(system)[1],
-        longest_step=until / FORCED_STEPS if forced else np.inf,
+        longest_step=min(until / FORCED_STEPS, event / 2) if forced else np.inf,
     )
 
 

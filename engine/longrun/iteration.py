@@ -105,7 +105,7 @@ class Stepper:
         density = np.array([[not state.signed] for state in self.system.states])
         with np.errstate(all="ignore"):
             for step in range(steps):
-                found = self._formula(o.x, values, o.t)  # type: ignore[arg-type]
+                found = self._formula(o.x, values, o.t)
                 y, slopes = found[: self.size], found[self.size :].reshape(self.size, *o.x.shape)
                 below = density & (y < 0)
                 w = np.where(below, 0.0, (slopes * o.v).sum(axis=1))

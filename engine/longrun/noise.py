@@ -23,6 +23,8 @@ EXAMPLES = 3
 MOST_ROWS = 400
 STEP_SHARE = {False: 0.2, True: 0.05}
 """A step is at most this share of the quickest time of response: without delays, and with."""
+STEPS_PER_EVENT = 32
+"""Steps within the briefest event in time, such as a harvest season."""
 STEP_VARIANCE = 0.02
 """Environmental noise adds at most this variance of the log in a step."""
 MOST_STEPS = 1_000_000
@@ -169,7 +171,9 @@ def _step_count(noiseless: Trajectory, until: float, environmental: float) -> in
         rates = abs(np.linalg.eigvals(slopes)).max(axis=1)
     # Not the greatest: a brief spike, or the end of a blow-up, is left to the step's own control.
     quickest = float(np.quantile(rates, 0.9)) / STEP_SHARE[system.delayed]
-    needed = until * max(quickest, environmental**2 / STEP_VARIANCE)
+    assert isinstance(system, EquationSystem)
+    event = STEPS_PER_EVENT / system.events(x[:, 0], model.arrays, until).briefest
+    needed = until * max(quickest, environmental**2 / STEP_VARIANCE, event)
     least = 5 if system.delayed else 1
     return MOST_ROWS * max(math.ceil(min(needed, 1e18) / MOST_ROWS), least)
 

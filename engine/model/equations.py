@@ -21,6 +21,7 @@ from engine.model.steady import find_roots, spectrum
 from engine.model.system import System, Values
 from engine.progress import Progress
 from engine.solvers.bracket import EPSILON
+from engine.solvers.forcing import NO_EVENTS, Events, find_events
 from engine.solvers.results import Roots, Run
 from engine.solvers.stepping import integrate_flow, iterate_map
 
@@ -28,6 +29,8 @@ NEAR_ZERO = (1e-300, 1e-200, 1e-100, 1e-40, 1e-20)
 """Where a formula is 0/0 at zero, its limit is read at the first of these that has a value."""
 DIVERGING = 1.2
 """A value that still grows by this factor from one of those points to the next is infinite."""
+BESIDE = 0.137
+"""A share by which to move off a state; no round number, so as to land on no threshold."""
 ROUNDINGS = 2.0
 """Library functions are good to about one more rounding than arithmetic is."""
 
@@ -39,9 +42,9 @@ class Formula:
         self.parameters = system.parameters
         self.function = Function(outputs, system.inputs)
 
-    def __call__(self, x: Floats, values: Values, t: float = 0.0) -> Floats:
+    def __call__(self, x: Floats, values: Values, t: float | Floats = 0.0) -> Floats:
         """Shape (outputs, *cells)."""
-        inputs = [*x, *(np.asarray(values[name]) for name in self.parameters), np.float64(t)]
+        inputs = [*x, *(np.asarray(values[name]) for name in self.parameters), np.asarray(t, float)]
         result = self._compute(inputs)
         if x.all() or not (gaps := np.isnan(result).any(axis=0) & (x == 0).any(axis=0)).any():
             return result
@@ -61,11 +64,19 @@ class Formula:
         return np.stack([np.broadcast_to(each, shape) for each in outputs], dtype=float)
 
     def _limit(self, inputs: Sequence[Any], states: int) -> Floats:
+        """NaN where it depends on the way in which several states approach zero together."""
+        limit = self._limit_along(inputs, np.ones(states))
+        if states == 1:
+            return limit
+        other = self._limit_along(inputs, 1 + BESIDE * np.arange(states))
+        return np.where(np.isclose(limit, other, rtol=1e-6, atol=0), limit, np.nan)
+
+    def _limit_along(self, inputs: Sequence[Any], direction: Floats) -> Floats:
         limit = further = np.array(np.nan)
         with np.errstate(all="ignore"):
             for tiny in reversed(NEAR_ZERO):
-                x = [np.where(each == 0, tiny, each) for each in inputs[:states]]
-                value = self._compute([*x, *inputs[states:]])
+                x = [np.where(a == 0, tiny * b, a) for a, b in zip(inputs, direction, strict=False)]
+                value = self._compute([*x, *inputs[len(x) :]])
                 guess = np.where(abs(value) > DIVERGING * abs(further), value * np.inf, value)
                 guess = np.where(abs(value) * DIVERGING < abs(further), 0.0, guess)
                 # Infinity this near zero is overflow on the way, unless nothing else was seen.
@@ -112,12 +123,33 @@ class EquationSystem(System):
     @cached_property
     def change_error(self) -> Formula:
         """A bound on the rounding error of `change`."""
+        return self._errors(self._changes)
+
+    @cached_property
+    def diagonal_error(self) -> Formula:
+        """The same for the diagonal of the Jacobian, where rates of invasion stand."""
+        return self._errors([*map(derivative, self._steady, self.variables)])
+
+    def _errors(self, nodes: Sequence[Node]) -> Formula:
         unit = ex.number(ROUNDINGS * EPSILON)
-        return Formula([unit * rounding_error(f, self.variables) for f in self._changes], self)
+        return Formula([unit * rounding_error(each, self.variables) for each in nodes], self)
 
     @cached_property
     def _outputs(self) -> Formula:
         return Formula([ex.without_delays(each) for each in self.reported.values()], self)
+
+    @cached_property
+    def _forced(self) -> Formula | None:
+        """The equations that depend on the time, if any do."""
+        forced = [each for each in self._steady if ex.TIME in ex.walk([each])]
+        return Formula(forced, self) if forced else None
+
+    def events(self, start: Floats, values: Values, until: float) -> Events:
+        """How the rates vary in time, read beside the start, where a term might vanish."""
+        if (forced := self._forced) is None:
+            return NO_EVENTS
+        beside = np.where(start, start, 1.0) * (1 + BESIDE / np.arange(1, len(start) + 1))
+        return find_events(lambda t: forced(beside[:, None], values, t), until)
 
     @cached_property
     def _depends_on_time(self) -> bool:
@@ -157,7 +189,14 @@ class EquationSystem(System):
         if self.discrete:
             run = iterate_map(rule, start, densities, times, progress)
         else:
+            stops = self.events(start, values, times[-1]).turns
             run = integrate_flow(
-                rule, lambda t, x: self.jacobian(x, values, t), start, densities, times, progress
+                rule,
+                lambda t, x: self.jacobian(x, values, t),
+                start,
+                densities,
+                times,
+                stops,
+                progress,
             )
         return replace(run, outputs=self.outputs(run.x, values, run.t))

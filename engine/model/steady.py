@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from engine.analysis.stability import growth_rate
 from engine.arrays import Complexes, Floats, Ints
 from engine.model.system import Values, at_cells, cells_shape
 from engine.solvers import newton
@@ -114,11 +115,13 @@ def _of_several(system: EquationSystem, values: Values, thorough: bool) -> Roots
     present = system.is_present(x)
     undecided = np.bincount(cell[present], minlength=field.count) == 0
     edge = np.flatnonzero(undecided[cell])
-    growth = _growth(system, system.jacobian(x[:, edge], field.at(cell[edge])))
+    growth = growth_rate(spectrum(system, x[:, edge], field.at(cell[edge]))[:, 0], system.discrete)
     fate[cell[edge][growth < 0]] = Fate.EXTINCT
     open_cells = np.flatnonzero(undecided & (fate == Fate.UNKNOWN) & np.isnan(continuum[:, 0]))
     if len(open_cells):
         fate[open_cells] = _drift(field, open_cells, typical)
+        neutral = cell[edge][growth == 0]
+        fate[neutral[fate[neutral] == Fate.UNKNOWN]] = Fate.MARGINAL
     return Roots(cell, x, continuum, np.zeros(field.count, dtype=bool), fate, exhaustive=False)
 
 
@@ -168,6 +171,11 @@ def spectrum(system: EquationSystem, x: Floats, values: Values) -> Complexes:
         leading = found[:, 0]
         growth = abs(leading) - 1 if system.discrete else leading.real
         unsure = (abs(growth) <= NEUTRAL * abs(found).max(axis=1)) & np.isfinite(growth)
+        if len(faint := np.flatnonzero(abs(growth) < WELL_PLACED * abs(found).max(axis=1))):
+            rounding = system.diagonal_error(x[:, faint], at_cells(values, faint))
+            diagonal = np.diagonal(_change_slopes(system, jacobian[faint]), axis1=1, axis2=2).T
+            cancelled = np.where(abs(diagonal) <= rounding, rounding, 0.0).max(axis=0)
+            unsure[faint] |= abs(growth[faint]) <= cancelled
 
         slopes, error = _change_slopes(system, jacobian), system.change_error(x, values)
         doubt = error / slopes[:, 0, 0] if len(x) == 1 else newton.solve_each(slopes, error)

@@ -35,6 +35,8 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is past the limit of {most_bytes // 1024} KB")
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is an archive, such as a workbook or a stored sweep, not TOML")
     wide = [name for mark, name in _WIDE_MARKS.items() if data.startswith(mark)]
     for encoding in wide[:1] or ["utf-8-sig", "cp1252"]:
         try:
@@ -133,6 +135,8 @@ def _line(text: str, error: ValueError) -> str:
         hint = f"\nThis line holds an invisible {name} (U+{ord(unseen[0]):04X}); retype it."
     elif re.match(r"\w+\(.*\)\s*=", line):
         hint = '\nA function\'s name needs quotes: "F(n)" = "..."'
+    elif re.match(r"[^=]+=\s*-?(\d+,\d|\.\d|\d+\.\s*$)", line):
+        hint = "\nWrite a number with a point, and a digit on each side of it: 0.5"
     elif re.match(r"[^=]+=[^\"'{\[]*[A-Za-z*/^]", line):
         hint = "\nText and equations need straight quotes around them."
     return f"\n    {line}{hint}" if line else ""

@@ -188,7 +188,7 @@ class _Landscape:
 
     def sample(self, index: int, states: Floats, t: Floats) -> PatchSample:
         rule, rows = self.rules[index], np.array(self.summaries)[:, index].T
-        exact = rule.averages[EXACT](states, self.model.arrays, t)[0]  # type: ignore[arg-type]
+        exact = rule.averages[EXACT](states, self.model.arrays, t)[0]
         step, counts = self.last[index]
         return PatchSample(
             rule.name, rows[0], rows[1], rows[2], rows[3], exact, rows[4:], counts, step

@@ -14,6 +14,7 @@ STARTS = 16
 THOROUGH_STARTS = 400
 STEPS = 50
 THOROUGH_STEPS = 120
+POLISH = 3
 LEAP = 10.0
 """One step changes a density by this factor at most, so it stays positive."""
 SETTLED = 1e-13
@@ -78,9 +79,28 @@ def search(
         # A tiny root of its own is kept; one that was only on its way to zero is not.
         sound = _is_root(field, x, cells, strict=True) & ~(small & (abs(x) < 1e-100)).any(axis=0)
         x = np.where(~sound & _is_root(field, at_zero, cells), at_zero, x)
+        _merge_with_faces(field, x, cells, typical[:, None], low < 0)
         margin = SETTLED * abs(x)
         keep = _is_root(field, x, cells) & ((x >= low - margin) & (x <= high + margin)).all(axis=0)
         return _distinct(cells[keep], np.clip(x[:, keep], low, high))
+
+
+def _merge_with_faces(field: Field, x: Floats, cells: Ints, typical: Floats, signed: Mask) -> None:
+    """Put to zero the states that rounding alone keeps from it.
+
+    Where a species can only just invade, the root without it is double, and the search ends at
+    scattered points beside it. Unlike a tiny root of its own, they have roots half way there too.
+    """
+    faint = (abs(x) < NEGLIGIBLE * typical) & (x != 0)
+    which = np.flatnonzero(faint.any(axis=0))
+    which = which[_is_root(field, x[:, which], cells[which])]
+    if len(which):
+        near, owner = x[:, which], cells[which]
+        face = np.where(faint[:, which], 0.0, near)
+        face = _iterate(field, face, owner, np.zeros(len(which), dtype=bool), signed, POLISH)
+        face[faint[:, which]] = 0.0
+        same = _is_root(field, face, owner) & _is_root(field, (near + face) / 2, owner)
+        x[:, which[same]] = face[:, same]
 
 
 def _starts(typical: Floats, low: Floats, high: Floats, thorough: bool) -> tuple[Floats, Mask]:

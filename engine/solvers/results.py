@@ -13,6 +13,8 @@ class Fate(IntEnum):
     EXTINCT = 0
     UNBOUNDED = 1
     UNKNOWN = 2
+    MARGINAL = 3
+    """A state that is absent is right on the point of being able to invade."""
 
 
 @dataclass(frozen=True, eq=False)

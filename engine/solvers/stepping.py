@@ -65,9 +65,13 @@ def integrate_flow(
     start: Floats,
     densities: dict[int, str],
     times: Floats,
+    stops: Floats,
     progress: Progress,
 ) -> Run:
-    """Integrate by LSODA, which changes between Adams and BDF methods as stiffness requires."""
+    """Integrate by LSODA, which changes between Adams and BDF methods as stiffness requires.
+
+    No step passes over one of the ascending `stops`.
+    """
     from scipy.integrate import LSODA
 
     is_density = np.isin(np.arange(len(start)), list(densities))
@@ -88,14 +92,21 @@ def integrate_flow(
         x = np.maximum(np.column_stack([states[:, :before], x]), bottom[:, None])
         return Run(np.append(times[:before], t), x, outcome, message)
 
-    solver = LSODA(
-        rates, 0.0, start, times[-1], rtol=RELATIVE_TOLERANCE, atol=floor + 1e-300, jac=slopes
-    )
+    ends = iter([*stops, times[-1]])
+
+    def begun(t: float, x: Floats) -> LSODA:
+        return LSODA(
+            rates, t, x, next(ends), rtol=RELATIVE_TOLERANCE, atol=floor + 1e-300, jac=slopes
+        )
+
+    solver = begun(0.0, start)
     steps = stalled = 0
     paced = 0.0
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        while solver.status == "running":
+        while solver.t < times[-1]:
             t, x = solver.t, solver.y.copy()
+            if solver.status == "finished":
+                solver = begun(t, x)
             failure = solver.step()
             steps += 1
             if steps % 16 == 0:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from engine.analysis.equilibria import Equilibria, Equilibrium
+from engine.analysis.equilibria import Equilibria, Equilibrium, likeliest
 from engine.analysis.stability import Regime
 from engine.chart import Chart
 from engine.model.model import Model
@@ -73,21 +73,37 @@ def verdict(found: Equilibria) -> str:
     """What the population does, in a sentence or two."""
     model = found.model
     stable = [each for each in found.positive if each.stability == "stable"]
-    main = stable[-1] if stable and found.chosen not in stable else found.chosen
+    main = likeliest(found)
     if found.regime is Regime.FAILED:
         return "Cannot tell: the solver could not settle this parameter set."
     if main is None:
-        return _without_equilibrium(found)
+        return " ".join([_without_equilibrium(found), *_survivors(found)])
     sentences = [_near(model, main)]
     if others := [each for each in stable if each is not main]:
-        places = " and at ".join(_place(each) for each in others[:2])
-        more = f" and {len(others) - 2} more" if len(others) > 2 else ""
-        sentences.append(f"Also stable at {places}{more}: the start decides.")
+        sentences.append(f"Also stable at {_places(others)}: the start decides.")
     if found.continuum:
         sentences.append(f"{_continuum(found).capitalize()} too.")
     elif stable and len(found.positive) > len(stable):
         sentences.append(_threshold(found, main))
-    return " ".join(sentences)
+    return " ".join([*sentences, *_survivors(found)])
+
+
+def _survivors(found: Equilibria) -> list[str]:
+    """Where some states persist without the others, as when one competitor excludes another."""
+    points = [
+        each
+        for each in found
+        if each.stability == "stable" and not each.positive and any(each.state.values())
+    ]
+    if not points:
+        return []
+    decides = ": the start decides" * (len(points) > 1)
+    return [f"With a state absent, it is stable at {_places(points)}{decides}."]
+
+
+def _places(points: Sequence[Equilibrium]) -> str:
+    more = f" and {len(points) - 2} more" if len(points) > 2 else ""
+    return " and at ".join(map(_place, points[:2])) + more
 
 
 def _place(point: Equilibrium) -> str:
@@ -97,7 +113,9 @@ def _place(point: Equilibrium) -> str:
 
 def _near(model: Model, point: Equilibrium) -> str:
     place = _place(point)
-    period = f" (period {duration(model, point.period)})" if point.period else ""
+    # Oscillations that have grown large may have quite another period.
+    when = " at first" * (point.regime is Regime.OSCILLATING)
+    period = f" (period {duration(model, point.period)}{when})" if point.period else ""
     if point.return_time is not None:
         half = point.return_time * math.log(2)
         pace = f"halving a disturbance in {duration(model, half, 2)}" if half else "at once"
@@ -136,6 +154,10 @@ def _without_equilibrium(found: Equilibria) -> str:
     states = found.model.states
     if found.continuum:
         return f"Marginal: {_continuum(found)}, so a disturbance is never wholly undone."
+    if found.regime is Regime.MARGINAL:
+        return (
+            "Marginal: no equilibrium has every state present, and one is on the edge of invading."
+        )
     searched = " in the range searched" if any(state.range for state in states) else ""
     if any(state.signed or (state.range and state.range[0] > 0) for state in states):
         way = "leave it upward" if found.regime is Regime.UNBOUNDED else "leave it downward"

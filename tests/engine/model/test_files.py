@@ -71,6 +71,8 @@ def test_a_file_reads_however_it_was_saved(tmp_path, encoding, line_end):
         ('time = "discrete"', 'format = 2\ntime = "discrete"', "reads format 1, not 2"),
         ('time = "discrete"', 'axes = ["q"]\ntime = "discrete"', "axes: unknown parameter 'q'"),
         ("K = 100", 'K = "many"', "parameters.K: value must be a number"),
+        ("K = 100", "K = 2,5", "a number with a point"),
+        ("K = 100", "K = .5", "a digit on each side"),
         ("K = 100", "K = nan", "must be a number"),
         ("K = 100", "K = true", "must be a number"),
         ("K = 100", "K = { valeu = 1 }", "did you mean 'value'?"),

@@ -1,0 +1,49 @@
+"""Events in time must be felt by a population at rest, in every kind of run."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import engine
+from engine.solvers.forcing import find_events
+
+
+@given(st.floats(1, 90), st.floats(0.01, 1), st.sampled_from(["x * {} * {}", "({} * {}) * x"]))
+def test_a_pulse_of_deaths_takes_its_exact_toll(one_state, start, length, form):
+    deaths = form.format(f"(t > {start!r})", f"(t < {start + length!r})")
+    run = engine.simulate(one_state(f"-{deaths}"), 100)
+    assert run.states["x"][-1] == pytest.approx(math.exp(-length), rel=1e-6)
+
+
+@pytest.mark.parametrize("past", ["x", "delay(x, 0.5)"])
+def test_a_smooth_die_off_far_into_a_long_run(one_state, past):
+    model = one_state(f"-x * exp(-((t - 600) / 0.1)^2) + 1e-30 * {past}")
+    left = engine.simulate(model, 5000).states["x"][-1]
+    assert left == pytest.approx(math.exp(-0.1 * math.sqrt(math.pi)), rel=1e-6)
+
+
+def test_a_harvest_season_from_the_carrying_capacity(one_state):
+    def logistic(x, r, t):
+        return r / (1 + (r / x - 1) * math.exp(-r * t))
+
+    x, model = 1.0, one_state("r * x * (1 - x) - ifelse(mod(t, 1) > 0.9, 5, 0) * x", r=1.0)
+    for _ in range(5):
+        x = logistic(logistic(x, 1, 0.9), -4, 0.1)
+    assert engine.simulate(model, 5).states["x"][-1] == pytest.approx(x, rel=1e-6)
+    assert engine.find_orbits(model, "r=1:1:1", until=60).outcome[0] == "cycle"
+
+
+def test_an_ensemble_feels_a_pulse_shorter_than_its_usual_step(one_state):
+    model = one_state("-5 * x * (abs(t - 50.06) < 0.05)")
+    found = engine.simulate_ensemble(model, 100, environmental=0, runs=1)
+    assert found.mean["x"][-1] == pytest.approx(math.exp(-0.5), rel=0.02)
+
+
+def test_turns_and_widths_of_a_sine():
+    events = find_events(lambda t: np.sin(t)[None], 4 * math.pi)
+    np.testing.assert_allclose(events.turns / math.pi, [0.5, 1.5, 2.5, 3.5], atol=1e-4)
+    assert events.briefest == pytest.approx(5 * math.pi / 6, rel=1e-3)
+    assert not len(find_events(lambda t: (np.sin(t) ** 2 + np.cos(t) ** 2)[None], 50).turns)
