@@ -98,6 +98,7 @@ def census_growth(times: Numbers, counts: Numbers) -> Growth:
     if when.name == many.name:
         raise InputError(f"times and counts are both column {when.name!r}")
     many.at_least(FEWEST_CENSUSES, "a growth rate with bounds")
+    _refuse_short_years(when)
     order = np.argsort(when.values, kind="stable")
     when, many = when.take(order), many.take(order)
     repeated = when.values[1:][np.diff(when.values) == 0]
@@ -113,6 +114,20 @@ def census_growth(times: Numbers, counts: Numbers) -> Growth:
         f"growth from or to zero has no rate. Leave such rows out with --where '{many.name}>0'",
     )
     return Growth(when, many)
+
+
+def _refuse_short_years(when: Column) -> None:
+    """Sorted, a series such as 98, 99, 00, 01 would gain a gap of a century."""
+    times = when.values
+    falls = np.flatnonzero(np.diff(times) < 0)
+    two_digits = ((times >= 0) & (times < 100) & (times % 1 == 0)).all()
+    if two_digits and len(falls) == 1 and times[falls[0]] >= 90 and times[falls[0] + 1] < 10:
+        before, after = times[falls[0] : falls[0] + 2]
+        raise InputError(
+            f"column {when.name!r} goes from {before:.0f} back to {after:02.0f} in "
+            f"{name_rows(when.rows[falls + 1])}. If these are years, write them with four digits; "
+            "if not, sort the rows by time"
+        )
 
 
 def dennis_taper(

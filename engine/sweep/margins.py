@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.analysis.cells import solve_cells
-from engine.analysis.equilibria import find_equilibria
-from engine.analysis.stability import REGIMES, Regime
+from engine.analysis.equilibria import find_equilibria, likeliest
+from engine.analysis.stability import REGIMES, Regime, distance_from_rest
 from engine.arrays import Floats, Ints
 from engine.errors import ComputationError, InputError
 from engine.model.axis import Axis
@@ -47,14 +47,16 @@ class Margin:
     """One parameter, searched over `axis` from its present `value`.
 
     `regime` is the nearest change of any kind, and `stability` the nearest at which a stable or
-    damped equilibrium is lost or gained; each is None if there is none. Nearness is by ratio on a
-    log axis. `codes` are the regimes at the `values` that were tried, as indices of `Regime`.
+    damped equilibrium is lost or gained; each is None if there is none. Nearness is by ratio. At
+    about `jump`, if that comes sooner, one of several stable equilibria is lost. `codes` are the
+    regimes at the `values` that were tried, as indices of `Regime`.
     """
 
     axis: Axis
     value: float
     regime: Crossing | None
     stability: Crossing | None
+    jump: float | None
     values: Floats
     codes: Ints
 
@@ -76,7 +78,8 @@ def find_margins(
     A range is text such as `"d"` or `"d=0:5"`, and is widened to hold the present value. By default
     they are those in the model's file, or if it has none, a span around each value.
     """
-    regime = find_equilibria(model).regime
+    found = find_equilibria(model)
+    regime = point.regime if (point := likeliest(found)) else found.regime
     if regime is Regime.FAILED:
         raise ComputationError("no verdict could be reached for this parameter set")
     ranged = [each for each in model.parameters if each.range] or model.parameters
@@ -103,17 +106,19 @@ class _Search:
         self.axis = Axis(axis.name, low, high, 2, axis.log and low > 0)
         self.given = axis
 
-    def codes(self, values: Floats) -> Ints:
+    def solve(self, values: Floats) -> tuple[Ints, Ints]:
+        """The regime at each value, and the number of stable equilibria."""
         step, axis = min(chunk_cells(self.model), CHUNK), self.axis
         parts = np.array_split(axis.to_parameter(values), range(step, len(values), step))
-        return np.concatenate([solve_cells(self.model, {axis.parameter: p}).codes for p in parts])
+        cells = [solve_cells(self.model, {axis.parameter: p}, distance_from_rest) for p in parts]
+        return np.concatenate([c.codes for c in cells]), np.concatenate([c.stable for c in cells])
 
     def margin(self) -> Margin:
         axis, value, shares = self.axis, self.value, np.linspace(0, 1, STEPS + 1)[1:-1]
         near = [value + (end - value) * NEAR[:-1] for end in (axis.low, axis.high)]
         even = [along(each, shares) for each in {axis, self.given}]
         values = np.unique(np.concatenate([*even, *near, [axis.low, value, axis.high]]))
-        codes = self.codes(values)
+        codes, stable = self.solve(values)
         here = int(np.searchsorted(values, value))
         codes[here] = self.regime.code
         sides = [(values[here::step], codes[here::step]) for step in (-1, 1)]
@@ -121,17 +126,25 @@ class _Search:
         def nearest(kept: Collection[Regime]) -> Crossing | None:
             same = [each.code for each in kept]
             found = [each for side in sides if (each := self.crossing(*side, same))]
-            return min(found, key=self.distance, default=None)
+            return min(found, key=lambda each: self.distance(each.at), default=None)
 
         alike = STEADY if self.regime in STEADY else set(REGIMES) - {*STEADY, Regime.FAILED}
         stability = nearest(alike)
         regime = nearest([self.regime])
         if regime and stability and math.isclose(regime.change, stability.change, rel_tol=SAME):
             regime = stability
-        return Margin(axis, value, regime, stability, values, codes)
+        limit = self.distance(stability.at) if stability else (math.inf, math.inf)
+        lost = [
+            float(values[here::step][1:][at])
+            for step in (-1, 1)
+            for at in np.flatnonzero(np.diff(stable[here::step]) < 0)
+        ]
+        sooner = [each for each in lost if self.distance(each) < limit]
+        jump = min(sooner, key=self.distance, default=None)
+        return Margin(axis, value, regime, stability, jump, values, codes)
 
-    def distance(self, crossing: Crossing) -> float:
-        return abs(math.log(crossing.at / self.value) if self.axis.log else crossing.change)
+    def distance(self, at: float) -> tuple[float, float]:
+        return factor(self.value, at), abs(at - self.value)
 
     def crossing(self, values: Floats, codes: Ints, same: list[int]) -> Crossing | None:
         """Close in on the first of these cells, which run outwards, whose code is not `same`."""
@@ -145,7 +158,7 @@ class _Search:
         inside, outside = values[first - 1], values[first]
         for _ in range(LEVELS):
             finer = np.linspace(inside, outside, SECTIONS + 1)
-            found = self.codes(finer[1:-1])
+            found, _ = self.solve(finer[1:-1])
             step = int(np.argmax(np.append(~np.isin(found, same), True)))
             inside, outside = finer[step], finer[step + 1]
             # Right at a boundary a cell may be marginal, or too close to call.
@@ -153,6 +166,12 @@ class _Search:
                 beyond = found[step]
         at = _roundest(float(inside), float(outside))
         return Crossing(at, at - self.value, REGIMES[beyond])
+
+
+def factor(value: float, other: float) -> float:
+    """The size of a change on a log scale, so that halving counts the same as doubling."""
+    ratio = other / value if value else 0.0
+    return abs(math.log(ratio)) if ratio > 0 else math.inf
 
 
 def _roundest(a: float, b: float) -> float:

@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from engine.analysis.cells import Cells
 from engine.analysis.stability import REGIMES, Regime
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, Mask
 from engine.limits import check_points
 from engine.model.axis import Axis
 from engine.model.model import Model
@@ -21,9 +20,7 @@ from engine.sweep.grid import Verdicts
 from engine.sweep.sensitivity import Bounded, proportion, sobol_indices
 
 UNSTABLE = "unstable"
-OUTCOMES = {UNSTABLE: (Regime.OSCILLATING, Regime.DIVERGING)} | {
-    each.value: (each,) for each in REGIMES
-}
+OUTCOMES = (UNSTABLE, *(each.value for each in REGIMES))
 FEWEST_CASES = 20
 """With fewer points than this that have an outcome, or that lack it, its indices are noise."""
 MOST_BINS, POINTS_PER_BIN = 32, 256
@@ -34,9 +31,9 @@ MOST_BINS, POINTS_PER_BIN = 32, 256
 class Sample(Verdicts):
     """A verdict for each point, as in a sweep, with the `values` of the varied parameters.
 
-    An outcome is a regime, or "unstable" for oscillating and diverging together. `shares` has
-    "unstable" and each regime that occurs. `first_order` and `total` hold Sobol indices, in the
-    order of `axes`, for the outcomes that vary enough to have them. They rest on further cells
+    An outcome is a regime, or "unstable": oscillating or diverging, with no stable equilibrium.
+    `shares` has "unstable" and each regime that occurs. `first_order` and `total` hold Sobol
+    indices, in the order of `axes`, for the outcomes that vary enough. They rest on further cells
     besides the points: `solved` counts all cells, and `failed` those that could not be solved.
     """
 
@@ -59,24 +56,32 @@ class Sample(Verdicts):
         """The centres of equal bins along one of `axes`, and the outcome's share in each."""
         bins = min(max(self.points // POINTS_PER_BIN, 4), MOST_BINS)
         which = np.clip((share_of(axis, self.values[axis.name]) * bins).astype(int), 0, bins - 1)
-        cases = np.bincount(which[_has(self.cells.codes, outcome)], minlength=bins)
+        having = _has(self.cells.codes, self.cells.stable, outcome)
+        cases = np.bincount(which[having], minlength=bins)
         centres = along(axis, (np.arange(bins) + 0.5) / bins)
         return centres, proportion(cases, np.bincount(which, minlength=bins))
 
 
-def _has(codes: Ints, outcome: str) -> NDArray[np.bool_]:
-    return np.array([each in OUTCOMES[outcome] for each in REGIMES])[codes]
+def _has(codes: Ints, stable: Ints, outcome: str) -> Mask:
+    if outcome != UNSTABLE:
+        return np.asarray(codes == Regime(outcome).code)
+    return np.asarray(
+        np.isin(codes, [Regime.OSCILLATING.code, Regime.DIVERGING.code]) & (stable == 0)
+    )
 
 
-def summarise(plan: SamplePlan, places: Sequence[Floats], points: Cells, codes: Ints) -> Sample:
-    """`points` are the cells of the first two columns, at `places`; `codes` are those of all."""
+def summarise(
+    plan: SamplePlan, places: Sequence[Floats], points: Cells, codes: Ints, stable: Ints
+) -> Sample:
+    """`points` are the cells of the first two columns, at `places`. The arrays are of all cells."""
     shares, first_order, total = {}, {}, {}
     for outcome in OUTCOMES:
-        cases = int(_has(points.codes, outcome).sum())
+        cases = int(_has(points.codes, points.stable, outcome).sum())
         if cases or outcome == UNSTABLE:
             shares[outcome] = proportion(cases, plan.points)
         if min(cases, plan.points - cases) >= FEWEST_CASES:
-            first_order[outcome], total[outcome] = sobol_indices(_has(codes, outcome), plan.seed)
+            having = _has(codes, stable, outcome)
+            first_order[outcome], total[outcome] = sobol_indices(having, plan.seed)
     return Sample(
         model=plan.model,
         axes=plan.axes,
@@ -98,7 +103,7 @@ def solve_sample(plan: SamplePlan, executor: Executor) -> Sample:
         **{name: each[..., :2].reshape(*each.shape[:-2], -1) for name, each in vars(whole).items()}
     )
     places = [each[:, :2].ravel() for each in plan.places((slice(None),))]
-    return summarise(plan, places, points, whole.codes)
+    return summarise(plan, places, points, whole.codes, whole.stable)
 
 
 def run_sample(

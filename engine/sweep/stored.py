@@ -90,9 +90,12 @@ class Stored:
         plan = self.plan
         assert isinstance(plan, SamplePlan)
         rows, columns = plan.shape
-        codes = np.concatenate([each["regime"].copy() for each in self.blocks()])
+        codes, stable = (
+            np.concatenate([each[name].copy() for each in self.blocks()]).reshape(plan.shape)
+            for name in ("regime", "stable_equilibria")
+        )
         records, _ = self._pick((np.arange(rows)[:, None] * columns + np.arange(2)).ravel())
-        return summarise(plan, *from_records(plan, records), codes.reshape(plan.shape))
+        return summarise(plan, *from_records(plan, records), codes, stable)
 
     def load(self) -> Sweep | Sample:
         if self.is_sample:

@@ -154,6 +154,8 @@ def _check_targets(data: Path, given: Mapping[str, Any]) -> None:
     for target in targets:
         if target.exists() and data.exists() and target.samefile(data):
             raise InputError(f"{target} holds the data; name another file to write to")
+    if len(targets) == 2 and targets[0].resolve() == targets[1].resolve():
+        raise InputError(f"--save-model and --out both name {targets[0]}; give each its own file")
     if given.get("save_model"):
         if not targets[0].parent.is_dir() or targets[0].is_dir():
             raise InputError(f"cannot write {targets[0]}: name a file in a folder that exists")

@@ -107,10 +107,13 @@ def save(report: Report, path: Path, suffix: str = "") -> None:
     """Write a report whole or not at all, in the format of `suffix` or else of the path's own."""
     suffix = suffix or suffix_of(path)
     try:
+        beside = sidecar(path)
+        if suffix == ".csv" and beside.is_file() and b'"provenance"' not in beside.read_bytes():
+            raise InputError(f"{beside} is not a record of densdep's; move it, or use another name")
         with replacing(path) as scratch:
             _write(report, scratch, suffix)
         if suffix == ".csv" and path.is_file() and not path.absolute().is_relative_to("/dev"):
-            with replacing(sidecar(path)) as scratch, scratch.open("w", encoding="utf-8") as stream:
+            with replacing(beside) as scratch, scratch.open("w", encoding="utf-8") as stream:
                 _dump(_about(report), stream)
     except BrokenPipeError:
         raise

@@ -13,7 +13,7 @@ from engine.chart import Category, Chart, Points, Regions, Scale
 from engine.model.axis import Axis
 from engine.model.model import Model
 from engine.sweep.design import along, share_of
-from engine.sweep.margins import STEADY, Crossing, Margin, Margins
+from engine.sweep.margins import STEADY, Crossing, Margin, Margins, factor
 from tui.reports.report import Column, Report, Table
 from tui.reports.scale_warnings import cell_warnings
 from tui.reports.sweep import regime_color
@@ -47,6 +47,7 @@ def margins_report(margins: Margins) -> Report:
             for margin, found in stability
             if found and found.becomes is Regime.FAILED
         ]
+        + _jumps(margins)
         + caveats(margins.model, _just_past(margins)),
         provenance=margins.model.record()
         | {"ranges": [range_text(each.axis) for each in margins.parameters]},
@@ -59,6 +60,20 @@ def caveats(model: Model, varied: Mapping[str, Floats]) -> list[str]:
     if len(model.states) > 1 and not system.roots(model.arrays, thorough=False).exhaustive:
         warnings.append("With several states the search for equilibria is not exhaustive.")
     return [*warnings, *system.notes({**model.arrays, **varied}), *cell_warnings(model, varied)]
+
+
+def _jumps(margins: Margins) -> list[str]:
+    places = [
+        f"{each.axis.name} = {number(each.jump, 3)}"
+        for each in margins.parameters
+        if each.jump is not None
+    ]
+    if not places:
+        return []
+    return [
+        f"Near {' or '.join(places)}, one of several stable equilibria is lost, and a population "
+        "at that one would jump to another. `densdep bifurcation` locates it."
+    ]
 
 
 def _just_past(margins: Margins) -> dict[str, Floats]:
@@ -83,17 +98,13 @@ def _relative(margin: Margin, found: Crossing | None) -> float:
 
 
 def _ranked(found: Found) -> Found:
-    """By the factor between the two values, so that halving counts the same as doubling."""
-
-    def factor(pair: tuple[Margin, Crossing | None]) -> tuple[bool, bool, float]:
+    def distance(pair: tuple[Margin, Crossing | None]) -> tuple[bool, bool, float]:
         margin, crossing = pair
         if crossing is None:
             return True, True, 0.0
-        ratio = crossing.at / margin.value if margin.value else 0.0
-        size = abs(math.log(ratio)) if ratio > 0 else math.inf
-        return False, crossing.becomes is Regime.FAILED, size
+        return False, crossing.becomes is Regime.FAILED, factor(margin.value, crossing.at)
 
-    return sorted(found, key=factor)
+    return sorted(found, key=distance)
 
 
 def _change(margin: Margin, found: Crossing) -> str:

@@ -147,7 +147,7 @@ def _listed(names: list[str]) -> str:
 def _sentences(sample: Sample, outcome: str, ranked: list[int]) -> list[str]:
     share, points = sample.shares[UNSTABLE], f"{sample.points:,} points"
     sentences = [
-        f"Of {points}, {_percent(share.estimate)} are unstable, that is oscillating or diverging "
+        f"Of {points}, {_percent(share.estimate)} are unstable: no positive equilibrium is stable "
         f"(95% interval {_interval(share)})."
         if share.estimate
         else f"None of {points} is unstable; the share is below {_percent(share.high)} (95%)."
@@ -176,7 +176,7 @@ def _warnings(sample: Sample) -> list[str]:
     unstable = growth_rate(sample.eigenvalue, sample.model.discrete) > 0
     if hidden := int((unstable & (sample.cells.stable > 0)).sum()):
         warnings.append(
-            f"There is also a stable equilibrium at {hidden:,} of the unstable points; "
-            "White's rule judges by the one whose eigenvalue is nearest [0, 1]."
+            f"At {hidden:,} points White's rule shows an unstable equilibrium though there is a "
+            "damped one. They do not count as unstable."
         )
     return warnings + caveats(sample.model, some)

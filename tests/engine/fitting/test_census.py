@@ -136,3 +136,8 @@ def test_a_seed_gives_the_same_answer():
 def test_bad_series_are_refused_by_row(times, counts, message):
     with pytest.raises(InputError, match=message):
         fit_census(times, counts)
+
+
+def test_two_digit_years_across_a_century_are_refused():
+    with pytest.raises(InputError, match="from 99 back to 00"):
+        fit_census([97, 98, 99, 0, 1, 2], [10, 15, 22, 30, 41, 50])

@@ -47,3 +47,20 @@ def test_a_delay_has_one_boundary_at_its_hopf_point(one_state):
 def test_a_search_that_cannot_go_on_says_so(one_state):
     (p,) = engine.find_margins(one_state("1 + sqrt(p) - x", p=1), ["p=-1:2"]).parameters
     assert (p.stability.at, p.stability.becomes) == (0, "failed")
+
+
+def test_a_threshold_does_not_hide_the_damped_equilibrium(one_state):
+    """At x = 1 the eigenvalue is 1 - 0.8 r. White's rule shows the threshold from r = 1.5625."""
+    model = one_state("x * exp(r * (1 - x) * (x - 0.2))", "discrete", r=2.0)
+    found = engine.find_margins(model, ["r=0.1:4"])
+    lost = found.parameters[0].stability
+    assert (found.regime, lost.at, lost.becomes) == ("damped", pytest.approx(2.5), "oscillating")
+    sample = engine.run_sample(model, ["r=1.6:3.4"], points=256)
+    assert sample.shares["unstable"].estimate == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_loss_of_one_of_two_stable_states_is_told(one_state):
+    budworm = one_state("r*x*(1-x/10) - x^2/(1+x^2)", r=0.5)
+    (margin,) = engine.find_margins(budworm, ["r=0.1:1"]).parameters
+    fold = engine.find_bifurcations(budworm, "r=0.5:1").points[0].at
+    assert (margin.stability, margin.jump) == (None, pytest.approx(fold, abs=0.002))

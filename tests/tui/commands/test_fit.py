@@ -247,3 +247,12 @@ def test_verdicts_on_field_data(densdep, shared_data, words, verdict):
     command, file, *flags = words.split()
     quick = QUICK if command != "counts" else ()
     assert verdict in densdep("fit", command, shared_data / file, *quick, *flags).out
+
+
+def test_no_output_replaces_another_file_unasked(densdep, tmp_path):
+    same, beside = tmp_path / "same.txt", tmp_path / "fit.csv.meta.json"
+    done = densdep("fit", "census", "muskox", "--out", same, "--save-model", same)
+    assert (done.code, "both name" in done.err) == (2, True)
+    beside.write_text("mine")
+    assert densdep("simulate", "geometric", "--out", tmp_path / "fit.csv").code == 2
+    assert beside.read_text() == "mine"
