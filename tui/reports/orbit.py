@@ -15,7 +15,7 @@ from engine.model.parts import State
 from tui.reports.bifurcation import density_scale, shown_state
 from tui.reports.report import Column, Report, Table, merged
 from tui.reports.scale_warnings import grid_warnings
-from tui.reports.sweep import axis_scale, published_value
+from tui.reports.sweep import axis_scale, published_star
 from tui.reports.words import heading, number, time_label
 
 MEANINGS = {
@@ -130,10 +130,9 @@ def outcome_map(found: Orbits) -> Chart:
             ends[Ending.CHAOS] = ("exponent 0", number(most))
             shade[chaos] = np.minimum(found.lyapunov[chaos] / most, 1)
     categories = [Category(each, COLORS[each], ends.get(each)) for each in ENDINGS]
-    x, y = ([published_value(model, axis)] for axis in (found.x, found.y))
     layers: list[Layer] = [
         Regions(found.x.values, found.y.values, found.codes, categories, shade, boundaries=False),
-        Points(x, y, "published" if model.source else "as in the file", "ink", "star"),
+        published_star(model, found.x, found.y),
     ]
     return Chart("The long run", axis_scale(model, found.x), axis_scale(model, found.y), layers)
 

@@ -15,7 +15,7 @@ from engine.model.parts import reciprocal
 from engine.sweep.grid import Sweep
 from tui.reports.report import Column, Report, Table, merged
 from tui.reports.scale_warnings import sweep_warnings
-from tui.reports.words import heading, number, with_unit
+from tui.reports.words import heading, is_published, number, with_unit
 
 MEANINGS = {
     Regime.STABLE: "returns to equilibrium",
@@ -84,9 +84,13 @@ def sweep_rows(sweep: Sweep) -> Table:
     return Table(leading | merged(states, fixed=leading))
 
 
-def published_value(model: Model, axis: Axis) -> float:
-    value = model.parameter(axis.name).published
-    return value if axis.name == axis.parameter else reciprocal(value)
+def published_star(model: Model, *axes: Axis) -> Points:
+    """The place on two axes of the values in the model's file."""
+    values = (model.parameter(axis.name).published for axis in axes)
+    x, y = (
+        v if a.name == a.parameter else reciprocal(v) for a, v in zip(axes, values, strict=True)
+    )
+    return Points([x], [y], "published" if is_published(model) else "as in the file", "ink", "star")
 
 
 def stability_map(sweep: Sweep) -> Chart:
@@ -103,8 +107,7 @@ def map_of(sweep: Sweep, title: str, cells: Layer) -> Chart:
     """A layer over the sweep's two axes, with the published point."""
     assert sweep.y
     model = sweep.model
-    x, y = ([published_value(model, axis)] for axis in (sweep.x, sweep.y))
-    star = Points(x, y, "published" if model.source else "as in the file", "ink", "star")
+    star = published_star(model, sweep.x, sweep.y)
     return Chart(title, axis_scale(model, sweep.x), axis_scale(model, sweep.y), [cells, star])
 
 

@@ -42,6 +42,11 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def is_published(model: Model) -> bool:
+    """Whether the values in its file are those of a publication. A fit's source is its data."""
+    return bool(model.source) and not model.source.startswith("fitted to ")
+
+
 def heading(model: Model) -> str:
     """The model's name, with whatever differs from its file."""
     changed = [

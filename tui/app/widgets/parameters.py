@@ -19,7 +19,7 @@ from tui.app import keys
 from tui.app.entries import NUDGES, Entry, exact, stepped
 from tui.app.session import Session
 from tui.app.widgets.rows import Rows, clicks, ellipsis, fitted
-from tui.reports.words import number
+from tui.reports.words import is_published, number
 
 VALUE_CELLS, FEWEST_VALUE_CELLS = 9, 7
 SHORTEST_SLIDER = 4
@@ -144,7 +144,7 @@ class Parameters(Rows, can_focus=True):
         yield from (Text.assemble(" ", line) for line in [*about, *known])
 
     def _facts(self, entry: Entry) -> str:
-        return facts(entry, bool(self._session.scene.model.source))
+        return facts(entry, is_published(self._session.scene.model))
 
     def _choose(self, index: int) -> None:
         self._index = min(max(index, 0), len(self._session.scene.entries()) - 1)
