@@ -13,7 +13,15 @@ from engine.fitting.columns import Numbers
 from engine.fitting.growth import Forecast, Growth, census_growth, dennis_taper
 from engine.fitting.growth_models import GROWTH_MODELS, equilibria, growth_curve, round_unit
 from engine.fitting.logistic_curve import fit_logistic_curve
-from engine.fitting.results import LEVEL, Estimate, FittedModel, Significance, generator, rank
+from engine.fitting.results import (
+    LEVEL,
+    Estimate,
+    FittedModel,
+    Significance,
+    generator,
+    rank,
+    with_sigma,
+)
 from engine.fitting.unknowns import Values
 from engine.progress import Progress, part, silent
 
@@ -160,18 +168,8 @@ def _fit_model(
                 }
         if name == "allee" and 0 < threshold < np.inf:
             derived["threshold"] = Estimate.from_samples(threshold, thresholds)
-    model = FittedModel(
-        name=name,
-        errors="lognormal",
-        formula=formula,
-        parameters=parameters,
-        derived={**derived, "sigma": Estimate(float(np.sqrt(optimum.scale)))},
-        log_likelihood=optimum.log_likelihood,
-        k=len(parameters) + 1,
-        fitted=optimum.fitted,
-        residuals=optimum.residuals,
-        curve=curve.function(optimum),
-        optimum=optimum,
+    model = with_sigma(
+        name, "lognormal", formula, parameters, derived, curve.function(optimum), optimum
     )
     return model, values, samples
 

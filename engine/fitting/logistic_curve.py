@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.fitting.growth import Growth
-from engine.fitting.results import Estimate, FittedModel
+from engine.fitting.results import Estimate, FittedModel, with_sigma
 from engine.fitting.unknowns import Curve, Unknown, Values
 
 
@@ -42,16 +42,6 @@ def fit_logistic_curve(growth: Growth) -> FittedModel:
         )
         parameters = curve.estimates(optimum)
         formula, derived = f"N0*exp(r*{since})", {"K": Estimate(np.nan, identified=False)}
-    return FittedModel(
-        name="logistic-curve",
-        errors="normal",
-        formula=formula,
-        parameters=parameters,
-        derived={**derived, "sigma": Estimate(float(np.sqrt(optimum.scale)))},
-        log_likelihood=optimum.log_likelihood,
-        k=len(parameters) + 1,
-        fitted=optimum.fitted,
-        residuals=optimum.residuals,
-        curve=curve.function(optimum),
-        optimum=optimum,
+    return with_sigma(
+        "logistic-curve", "normal", formula, parameters, derived, curve.function(optimum), optimum
     )

@@ -113,6 +113,23 @@ class FittedModel:
         return {name: found.estimate for name, found in self.parameters.items()}
 
 
+def with_sigma(
+    name: str,
+    errors: str,
+    formula: str,
+    parameters: Mapping[str, Estimate],
+    derived: Mapping[str, Estimate],
+    curve: Callable[[Floats], Floats],
+    optimum: Optimum,
+) -> FittedModel:
+    """A fit by least squares, whose error variance counts as one more parameter."""
+    sigma = {"sigma": Estimate(float(np.sqrt(optimum.scale)))}
+    quality = optimum.log_likelihood, len(parameters) + 1, optimum.fitted, optimum.residuals
+    return FittedModel(
+        name, errors, formula, parameters, {**derived, **sigma}, *quality, curve, optimum
+    )
+
+
 def rank(models: Iterable[FittedModel], criterion: str) -> tuple[FittedModel, ...]:
     """Order models of the same observations, best first, and give each its Akaike weight."""
     if criterion not in CRITERIA:
