@@ -26,6 +26,8 @@ NEAR = np.geomspace(1e-6, 1, 61)
 """Further steps on each side of the present value, as shares of the way to the range's end."""
 SECTIONS, LEVELS = 16, 8
 """A step that holds a boundary is cut into 16, eight times: to about 1e-12 of the range."""
+LEAP = 0.1
+"""An equilibrium that differs by this share from that of the step before is another one."""
 SAME = 1e-5
 """Changes this alike are the two edges of the marginal cells at one boundary."""
 
@@ -106,19 +108,21 @@ class _Search:
         self.axis = Axis(axis.name, low, high, 2, axis.log and low > 0)
         self.given = axis
 
-    def solve(self, values: Floats) -> tuple[Ints, Ints]:
-        """The regime at each value, and the number of stable equilibria."""
+    def solve(self, values: Floats) -> tuple[Ints, Ints, Floats]:
+        """At each value the regime, the number of stable equilibria, and the first state."""
         step, axis = min(chunk_cells(self.model), CHUNK), self.axis
         parts = np.array_split(axis.to_parameter(values), range(step, len(values), step))
         cells = [solve_cells(self.model, {axis.parameter: p}, distance_from_rest) for p in parts]
-        return np.concatenate([c.codes for c in cells]), np.concatenate([c.stable for c in cells])
+        found = zip(*((each.codes, each.stable, each.x[0]) for each in cells), strict=True)
+        codes, stable, x = map(np.concatenate, found)
+        return codes, stable, x
 
     def margin(self) -> Margin:
         axis, value, shares = self.axis, self.value, np.linspace(0, 1, STEPS + 1)[1:-1]
         near = [value + (end - value) * NEAR[:-1] for end in (axis.low, axis.high)]
         even = [along(each, shares) for each in {axis, self.given}]
         values = np.unique(np.concatenate([*even, *near, [axis.low, value, axis.high]]))
-        codes, stable = self.solve(values)
+        codes, stable, x = self.solve(values)
         here = int(np.searchsorted(values, value))
         codes[here] = self.regime.code
         sides = [(values[here::step], codes[here::step]) for step in (-1, 1)]
@@ -137,7 +141,7 @@ class _Search:
         lost = [
             float(values[here::step][1:][at])
             for step in (-1, 1)
-            for at in np.flatnonzero(np.diff(stable[here::step]) < 0)
+            for at in _losses(stable[here::step], x[here::step])
         ]
         sooner = [each for each in lost if self.distance(each) < limit]
         jump = min(sooner, key=self.distance, default=None)
@@ -158,7 +162,7 @@ class _Search:
         inside, outside = values[first - 1], values[first]
         for _ in range(LEVELS):
             finer = np.linspace(inside, outside, SECTIONS + 1)
-            found, _ = self.solve(finer[1:-1])
+            found = self.solve(finer[1:-1])[0]
             step = int(np.argmax(np.append(~np.isin(found, same), True)))
             inside, outside = finer[step], finer[step + 1]
             # Right at a boundary a cell may be marginal, or too close to call.
@@ -166,6 +170,16 @@ class _Search:
                 beyond = found[step]
         at = _roundest(float(inside), float(outside))
         return Crossing(at, at - self.value, REGIMES[beyond])
+
+
+def _losses(stable: Ints, x: Floats) -> Ints:
+    """The steps outward at which the population may lose its equilibrium.
+
+    Where a second one only comes and goes, the equilibrium `x` that is picked leaps twice or never.
+    """
+    changes = np.diff(stable)
+    leaps = (changes != 0) & ~np.isclose(x[1:], x[:-1], rtol=LEAP, atol=0)
+    return np.flatnonzero((changes < 0) & ((stable[0] > 1) | (np.cumsum(leaps) % 2 == 1)))
 
 
 def factor(value: float, other: float) -> float:

@@ -116,6 +116,7 @@ def _sentences(fit: CountFit) -> list[str]:
 def with_applied(report: Report, fit: CountFit, model: Model) -> Report:
     """Add what a model that averages over patches does at the fitted k and at its two bounds."""
     from engine import find_equilibria
+    from engine.analysis.equilibria import likeliest
 
     applied = with_clumping(model, fit.k.estimate)
     rows = []
@@ -126,9 +127,9 @@ def with_applied(report: Report, fit: CountFit, model: Model) -> Report:
     }.items():
         if k in model.parameter("k").domain:
             found = find_equilibria(with_clumping(model, k))
-            chosen = found.chosen
+            chosen = likeliest(found)
             where = {**chosen.state, "eigenvalue": chosen.eigenvalue.real} if chosen else {}
-            rows.append({"at": label, "k": k, "regime": str(found.regime), **where})
+            rows.append({"at": label, "k": k, "regime": str((chosen or found).regime), **where})
     regime = next(row["regime"] for row in rows if row["at"] == "estimate")
     others = dict.fromkeys(str(row["regime"]) for row in rows if row["regime"] != regime)
     ends = f"but {parts.listed(others)} at an end" if others else "as it is at both ends"

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from engine.analysis.equilibria import Equilibria, Equilibrium
+from engine.analysis.equilibria import Equilibria, Equilibrium, likeliest
 from engine.analysis.stability import frequency, growth_rate
 from engine.arrays import Complexes, Floats
 from engine.chart import Chart, Layer, Line, Points, Rule, Scale
@@ -25,7 +25,8 @@ MARGIN = 0.12
 def roots_report(found: Equilibria) -> Report:
     """The equilibrium that decides the regime comes first. Zero is shown only if alone."""
     model = found.model
-    points = sorted(found.positive or found.points, key=lambda each: each is not found.chosen)
+    main = likeliest(found)
+    points = sorted(found.positive or found.points, key=lambda each: each is not main)
     spectra = [each.eigenvalues[~np.isnan(each.eigenvalues)] for each in points]
     every = np.concatenate([np.empty(0, complex), *spectra])
     owners = [each for each, roots in zip(points, spectra, strict=True) for _ in roots]

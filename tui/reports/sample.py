@@ -176,7 +176,7 @@ def _warnings(sample: Sample) -> list[str]:
     unstable = growth_rate(sample.eigenvalue, sample.model.discrete) > 0
     if hidden := int((unstable & (sample.cells.stable > 0)).sum()):
         warnings.append(
-            f"At {hidden:,} points White's rule shows an unstable equilibrium though there is a "
-            "damped one. They do not count as unstable."
+            f"At {hidden:,} of the points White's rule shows an unstable equilibrium though there "
+            "is a damped one. They do not count as unstable."
         )
     return warnings + caveats(sample.model, some)

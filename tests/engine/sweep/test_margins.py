@@ -61,6 +61,7 @@ def test_a_threshold_does_not_hide_the_damped_equilibrium(one_state):
 
 def test_the_loss_of_one_of_two_stable_states_is_told(one_state):
     budworm = one_state("r*x*(1-x/10) - x^2/(1+x^2)", r=0.5)
-    (margin,) = engine.find_margins(budworm, ["r=0.1:1"]).parameters
     fold = engine.find_bifurcations(budworm, "r=0.5:1").points[0].at
-    assert (margin.stability, margin.jump) == (None, pytest.approx(fold, abs=0.002))
+    for r in (0.5, 0.2):
+        (margin,) = engine.find_margins(budworm.with_values({"r": r}), ["r=0.1:1"]).parameters
+        assert (margin.stability, margin.jump) == (None, pytest.approx(fold, abs=0.002))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 import engine
+from engine.analysis.equilibria import likeliest
 from engine.errors import InputError
 from engine.model.definitions import AVERAGING
 from tui.app.jobs import Job, Lane, explain
@@ -112,7 +113,7 @@ class Equilibria(Rows):
         yield Text(" Equilibria", skin.strong + clicks("screen.equilibria"))
         if found is None:
             return
-        points = list(found.points)
+        points, main = list(found.points), likeliest(found)
         if found.continuum:
             span = " to ".join(number(end, 3) for end in found.continuum)
             yield fitted(f" all from {span}", width)
@@ -120,7 +121,7 @@ class Equilibria(Rows):
             yield Text(" none found", skin.muted)
         room = height - 2 - bool(found.continuum)
         if len(points) > room:  # Zero and the like give way to the one that the verdict is about.
-            kept = sorted(points, key=lambda each: (each is not found.chosen, not each.positive))
+            kept = sorted(points, key=lambda each: (each is not main, not each.positive))
             points = [each for each in points if each in kept[: max(room - 1, 1)]]
         if points:
             yield from self._table(points, found, width)
@@ -128,7 +129,7 @@ class Equilibria(Rows):
             yield Text(f" +{left} more: press E", skin.muted + clicks("screen.equilibria"))
 
     def _table(self, points: list[Equilibrium], found: Found, width: int) -> Iterator[Text]:
-        skin = self.skin
+        skin, main = self.skin, likeliest(found)
         regimes = max(len(each.regime) for each in points)
         names = list(found.model.start)[: max((width - regimes - 10) // 8, 1)]
         columns = [
@@ -150,7 +151,7 @@ class Equilibria(Rows):
         )
         yield fitted(" " + gap.join(next(rows)), width, skin.muted)
         for point, row in zip(points, rows, strict=True):
-            style = skin.strong if point is found.chosen else ""
+            style = skin.strong if point is main else ""
             yield fitted(
                 Text.assemble(
                     " ",
