@@ -61,7 +61,7 @@ class LocalRule:
         return Formula(self.node.args[1:], self.system)
 
     def inputs(self, x: Floats, values: Values, t: Any = 0.0) -> list[Any]:
-        return [*x, *(values[name] for name in self.system.parameters), np.float64(t)]
+        return [*x, *(values[name] for name in self.system.parameters), np.asarray(t, float)]
 
     def at(self, count: Floats, *inputs: Floats) -> Any:
         """The rule at these counts, given the system's inputs."""
