@@ -28,6 +28,8 @@ SECTIONS, LEVELS = 16, 8
 """A step that holds a boundary is cut into 16, eight times: to about 1e-12 of the range."""
 LEAP = 0.1
 """An equilibrium that differs by this share from that of the step before is another one."""
+SUDDEN = 20.0
+"""A leap is this many times steeper than the steps beside it, unlike a curve that is just steep."""
 SAME = 1e-5
 """Changes this alike are the two edges of the marginal cells at one boundary."""
 
@@ -50,8 +52,8 @@ class Margin:
 
     `regime` is the nearest change of any kind, and `stability` the nearest at which a stable or
     damped equilibrium is lost or gained; each is None if there is none. Nearness is by ratio. At
-    about `jump`, if that comes sooner, one of several stable equilibria is lost. `codes` are the
-    regimes at the `values` that were tried, as indices of `Regime`.
+    about `jump`, if that comes sooner, a stable equilibrium is lost and another remains. `codes`
+    are the regimes at the `values` that were tried, as indices of `Regime`.
     """
 
     axis: Axis
@@ -139,9 +141,9 @@ class _Search:
             regime = stability
         limit = self.distance(stability.at) if stability else (math.inf, math.inf)
         lost = [
-            float(values[here::step][1:][at])
+            _roundest(*values[here::step][at : at + 2].tolist())
             for step in (-1, 1)
-            for at in _losses(stable[here::step], x[here::step])
+            for at in _losses(values[here::step], stable[here::step], x[here::step])
         ]
         sooner = [each for each in lost if self.distance(each) < limit]
         jump = min(sooner, key=self.distance, default=None)
@@ -172,14 +174,20 @@ class _Search:
         return Crossing(at, at - self.value, REGIMES[beyond])
 
 
-def _losses(stable: Ints, x: Floats) -> Ints:
+def _losses(values: Floats, stable: Ints, x: Floats) -> Ints:
     """The steps outward at which the population may lose its equilibrium.
 
     Where a second one only comes and goes, the equilibrium `x` that is picked leaps twice or never.
     """
     changes = np.diff(stable)
     leaps = (changes != 0) & ~np.isclose(x[1:], x[:-1], rtol=LEAP, atol=0)
-    return np.flatnonzero((changes < 0) & ((stable[0] > 1) | (np.cumsum(leaps) % 2 == 1)))
+    vanishes = (changes < 0) & ((stable[0] > 1) | (np.cumsum(leaps) % 2 == 1))
+    # Two equilibria may also exchange their stability, and then only the leap shows it.
+    with np.errstate(all="ignore"):
+        size = abs(np.diff(np.log(abs(x))))
+        slope = np.pad(size / abs(np.diff(values)), 1, constant_values=np.nan)
+    sudden = (size > LEAP) & (slope[1:-1] > SUDDEN * np.maximum(slope[:-2], slope[2:]))
+    return np.flatnonzero((vanishes | (sudden & (changes == 0))) & (stable[1:] > 0))
 
 
 def factor(value: float, other: float) -> float:

@@ -71,8 +71,8 @@ def _jumps(margins: Margins) -> list[str]:
     if not places:
         return []
     return [
-        f"Near {' or '.join(places)}, one of several stable equilibria is lost, and a population "
-        "at that one would jump to another. `densdep bifurcation` locates it."
+        f"Near {' or '.join(places)}, a stable equilibrium is lost, and a population at it would "
+        "jump to another. `densdep bifurcation` locates it."
     ]
 
 
@@ -168,6 +168,8 @@ def _strips(margins: Sequence[Margin]) -> Chart:
 def _sentences(margins: Margins, stability: Found) -> list[str]:
     (margin, found), steady = stability[0], margins.regime in STEADY
     now = f"The population is {margins.regime}"
+    if found is None and any(each.jump is not None for each in margins.parameters):
+        return [f"{now}. Some equilibrium stays stable across every range, but not the same one."]
     if found is None:
         return [f"{now}, and no single parameter {'ends' if steady else 'brings'} stability "
                 "within the range searched."]  # fmt: skip
@@ -178,6 +180,8 @@ def _sentences(margins: Margins, stability: Found) -> list[str]:
         f"from {number(margin.value, 4)} to {number(found.at, 4)} ({_change(margin, found)}), "
         f"where it becomes {found.becomes}."
     ]
-    if idle := [margin.axis.name for margin, found in stability if found is None]:
+    if idle := [
+        margin.axis.name for margin, found in stability if not found and margin.jump is None
+    ]:
         sentences.append(f"Stability is the same across the range of {', '.join(idle)}.")
     return sentences

@@ -65,3 +65,10 @@ def test_the_loss_of_one_of_two_stable_states_is_told(one_state):
     for r in (0.5, 0.2):
         (margin,) = engine.find_margins(budworm.with_values({"r": r}), ["r=0.1:1"]).parameters
         assert (margin.stability, margin.jump) == (None, pytest.approx(fold, abs=0.002))
+
+
+def test_an_exchange_of_stability_is_told_and_a_steep_curve_is_not():
+    (margin,) = engine.find_margins(presets.load("allee"), ["r"]).parameters
+    assert (margin.stability, margin.jump) == (None, 0)
+    steep = engine.find_margins(presets.load("wrasse-baseline"), ["d", "z"])
+    assert [each.jump for each in steep.parameters] == [None, None]
