@@ -1,14 +1,19 @@
 """Show a pinned run behind the current one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from engine.chart import Chart, Line, Scale
+from engine.errors import DensdepError
 from tui.reports.report import Report
 
 
-def with_pinned(report: Report, pinned: Report) -> Report:
-    """Add the pinned report's data lines, dashed, to the charts that show the same things."""
+def with_pinned(report: Report, run: Callable[[], Report]) -> Report:
+    """Add the pinned run's data lines, dashed, to the charts that show the same things."""
+    try:
+        pinned = run()
+    except DensdepError as error:
+        return replace(report, warnings=[*report.warnings, f"The pinned run is left out: {error}."])
     alike = len(report.charts) == len(pinned.charts)
     charts = [
         _behind(chart, pinned.charts[index : index + 1] if alike else pinned.charts)
@@ -17,9 +22,13 @@ def with_pinned(report: Report, pinned: Report) -> Report:
     return replace(report, charts=charts)
 
 
+def _subject(chart: Chart) -> tuple[str, ...]:
+    return chart.title, chart.x.label, chart.y.label
+
+
 def _behind(chart: Chart, others: Sequence[Chart]) -> Chart:
     x, y, lines = chart.x, chart.y, []
-    for other in (each for each in others if each.title == chart.title):
+    for other in (each for each in others if _subject(each) == _subject(chart)):
         series = [
             each for each in other.layers if isinstance(each, Line) and isinstance(each.color, int)
         ]

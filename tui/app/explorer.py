@@ -51,6 +51,14 @@ class Explorer(Shell):
         self.bench.say(Said(message, "plain" if severity == "information" else severity))
 
     async def action_quit(self) -> None:
+        files = self.bench.files
+        if files.lane.busy and not files.once_written:
+            files.once_written = self._leave
+            self.notify("Finishing the export first. Press q again to give it up.")
+        else:
+            self._leave()
+
+    def _leave(self) -> None:
         self.bench.recovery.finish()
         self.exit()
 

@@ -15,16 +15,13 @@ from engine.errors import InputError
 from tui.app import workspace
 from tui.app.jobs import Lane, explain
 from tui.app.opening import is_stored, is_table, show_table, start_session
-from tui.app.recovery import stamp
+from tui.app.watch import WATCH_EVERY, stamp
 from tui.app.widgets.chrome import Said
 
 if TYPE_CHECKING:
     from textual.timer import Timer
 
     from tui.app.workbench import Workbench
-
-WATCH_EVERY = 0.4
-"""Seconds between looks at a model file. Polling also works on network disks."""
 
 
 class Files:
@@ -34,14 +31,16 @@ class Files:
         self._watcher: Timer | None = None
         self._watched: Path | None = None
         self._seen: object = None
+        self.once_written: Callable[[], object] | None = None
 
     def _failed(self, error: Exception) -> None:
+        self.once_written = None
         self._bench.say(Said(explain(error), "error"))
 
     def _in_background(self, work: Callable[[], object], done: str) -> None:
         def job(_: object) -> Callable[[], object]:
             work()
-            return partial(self._bench.say, Said(done))
+            return lambda: (self.once_written or partial(self._bench.say, Said(done)))()
 
         self.lane.start(job)
 
@@ -78,11 +77,11 @@ class Files:
         self._bench.verdict.redraw()
 
     def edit(self) -> None:
-        """A preset is first copied to a file of the user's own."""
+        """A preset or a fitted model is first copied to a file of the user's own."""
         from tui.app.editor import edit, editor
 
         scene = self._session.scene
-        if scene.path:
+        if scene.path and not workspace.is_kept(scene.path):
             edit(self._bench.app, scene.path)
             self.look()
             return
@@ -93,8 +92,8 @@ class Files:
             self.edit()
 
         editor()
-        hint = "A preset cannot be changed, so this is your own copy of it."
-        self.ask_path("Edit the model", f"my-{scene.name}.toml", hint, copy)
+        hint = "This model has no file of yours yet, so this is your own copy of it."
+        self.ask_path("Edit the model", f"my-{Path(scene.name).stem}.toml", hint, copy)
 
     # Dialogs.
 
@@ -132,9 +131,8 @@ class Files:
             self._bench.say(Said(f"Saved {path}. Open it with: {command}"))
 
         name = self._session.saved_as or f"{Path(self._session.scene.name).stem}.workspace.toml"
-        self.ask_path(
-            "Save the workspace", str(name), "The model, its values, the axes and the panel.", write
-        )
+        hint = "The model, its values, the axes and the panel."
+        self.ask_path("Save the workspace", str(name), hint, write, own=self._session.saved_as)
 
     def ask_export(self) -> None:
         from tui.reports import export
@@ -160,8 +158,9 @@ class Files:
         hint: str,
         write: Callable[[Path], None],
         endings: Sequence[str] = (),
+        own: Path | None = None,
     ) -> None:
-        """Ask where to write, and ask again before a file is replaced."""
+        """Ask where to write, and ask again before any file but `own` is replaced."""
         from tui.app.asking import among
         from tui.app.dialogs import Choice, NamePrompt, Picker, expanded
 
@@ -175,9 +174,9 @@ class Files:
                 raise InputError(f"there is no folder {path.parent}")
             if endings and path.suffix.lower() not in endings:
                 raise InputError(f"end the name in one of {', '.join(endings)}")
-            if not os.path.lexists(path):
+            if path == own or not os.path.lexists(path):
                 return partial(write, path)
-            again = partial(self.ask_path, title, text, hint, write, endings)
+            again = partial(self.ask_path, title, text, hint, write, endings, own)
             answers = {"No, choose another name": again, "Yes, replace it": partial(write, path)}
             question = Picker(
                 f"{path.name} exists. Replace it?", among("answer", answers), map(Choice, answers)

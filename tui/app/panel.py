@@ -15,12 +15,14 @@ from textual.widget import Widget
 from engine.errors import InputError
 from engine.progress import part
 from tui.app import keys
+from tui.app.chips import chips_of
 from tui.app.command_line import command_line
 from tui.app.jobs import Job, Lane, explain
 from tui.app.registry import APART
 from tui.app.scene import Scene
 from tui.app.session import Session
 from tui.app.view import Field, Request, View
+from tui.app.watch import Watch
 from tui.app.widgets.charts import Charts, Cursor
 from tui.app.widgets.notes import Notes
 from tui.app.widgets.parameters import Parameters
@@ -57,6 +59,7 @@ class Panel(Widget, can_focus=True):
         self.toolbar, self.charts, self.notes = Toolbar(), Charts("charts"), Notes()
         self._asked: object = None
         self._subject: object = None
+        self._files = Watch(self, self.follow)
 
     def compose(self) -> ComposeResult:
         yield from (self.toolbar, self.charts, self.notes)
@@ -100,7 +103,14 @@ class Panel(Widget, can_focus=True):
         self.session.changed()
 
     def show_view(self, name: str) -> None:
+        """Views share their settings, but for one that would mean nothing to the new view."""
         self.session.views[self.panel_name] = name
+        typed = self.session.settings[self.panel_name]
+        for field in self.view.fields:
+            try:
+                field.read(typed.get(field.name, ""))
+            except InputError:
+                del typed[field.name]
         self.session.changed()
 
     def edit(self, name: str) -> None:
@@ -162,7 +172,8 @@ class Panel(Widget, can_focus=True):
             self.charts.say("Working…")
             self.charts.turn(None)
             self.notes.show(None)
-        asked = subject, self.texts, self.apart or self.depends_on(axes)
+        files = self._files.follow([self.texts[each.name] for each in view.fields if each.path])
+        asked = subject, self.texts, files, self.apart or self.depends_on(axes)
         if asked != self._asked:
             self._asked = asked
             self._run()
@@ -226,6 +237,7 @@ class Panel(Widget, can_focus=True):
         self._arrange()
 
     def _progressed(self) -> None:
+        self.toolbar.show(self.chips())
         self.session.progressed()
 
     def cancel(self) -> bool:
@@ -234,12 +246,15 @@ class Panel(Widget, can_focus=True):
             return False
         interim = self.lane.job is not None and self.lane.job.shown
         self.lane.cancel()
-        if not interim:
+        if interim:
+            self._arrange()
+        else:
             self._withdraw("Cancelled. Press r to run it again.")
         return True
 
     def rest(self) -> None:
         """Give up work that nobody is looking at."""
+        self._files.follow([])
         if self.lane.busy:
             self.lane.cancel()
             self._asked = None
@@ -261,26 +276,7 @@ class Panel(Widget, can_focus=True):
         self.session.progressed()
 
     def chips(self) -> list[Chip]:
-        chips, view = [], self.view
-        if len(self.views) > 1:
-            chips.append(Chip("view", view.name, "view", key="v"))
-        for which, axis in zip(view.over, self.session.scene.axes, strict=False):
-            chips.append(Chip(which, axis.name, f"axis('{which}')", key=which))
-        for index, (field, text) in enumerate(zip(view.fields, self.texts.values(), strict=True)):
-            chips.append(Chip(field.name, text, f"field({index})", key="" if index else "s"))
-        if (
-            self.report
-            and self.report.warnings
-            and not (self.note_rows() or self.has_class("text"))
-        ):
-            count = len(self.report.warnings)
-            chips.append(
-                Chip("t", f"{count} warning{'s' * (count > 1)}", "text", warns=True, key="t")
-            )
-        page, pages = self.charts.pages
-        if pages > 1 and not self.has_class("text"):
-            chips.append(Chip("chart", f"{page + 1}/{pages}", "turn(1)", key="space"))
-        return chips
+        return chips_of(self)
 
     def _accept(self, field: Field, text: str) -> None:
         field.read(text or field.default)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine.errors import InputError
 from tui.app import workspace
 from tui.app.session import Session
+from tui.app.watch import stamp
 
 if TYPE_CHECKING:
     from textual.timer import Timer
@@ -17,15 +17,6 @@ if TYPE_CHECKING:
 
 REMEMBER_AFTER = 0.3
 """Seconds of calm after a change before the session is put on disk."""
-
-
-def stamp(path: Path) -> object:
-    """Something that differs once a file has been written, or None while it is missing."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 class Recovery:
@@ -42,10 +33,11 @@ class Recovery:
         self._finished = False
         self._timer: Timer | None = None
         self._ours: object = None
+        self._offered: object = None
         self.unfinished: Session | None = None
         with suppress(InputError, OSError):
             if self._path.is_file():
-                self._ours, self.unfinished = stamp(self._path), workspace.load(self._path)
+                self._offered, self.unfinished = stamp(self._path), workspace.load(self._path)
 
     def _contents(self) -> dict[str, object]:
         return workspace.contents(self._session, self._path.parent)
@@ -74,10 +66,11 @@ class Recovery:
     def bring_back(self) -> None:
         if self.unfinished:
             session, self.unfinished = self.unfinished, None
+            self._ours = self._ours or self._offered
             self._session.restore(session)
 
     def finish(self) -> None:
-        """A deliberate end leaves nothing to recover. Another explorer's file is left alone."""
+        """A deliberate end leaves nothing to recover. Another run's file is left alone."""
         with self._disk, suppress(OSError):
             self._finished = True
             if stamp(self._path) == self._ours:

@@ -45,7 +45,8 @@ class Scene:
         from tui.app.workspace import keep_model
 
         known = model.name in presets.names() and presets.load(model.name).text == model.text
-        return replace(cls.open(model.name if known else str(keep_model(model.text))), model=model)
+        origin = model.name if known else str(keep_model(model.text, model.name))
+        return replace(cls.open(origin), model=model)
 
     @property
     def path(self) -> Path | None:
@@ -142,7 +143,8 @@ class Scene:
         if other.origin != self.origin:
             return self.name
         differing = [each for each in entries_of(self.model, other.model) if each.changed]
-        return ", ".join(f"{each.label} = {each.text}" for each in differing) or "this run"
+        edited = ["an earlier version"] * (self.model.text != other.model.text)
+        return ", ".join([*edited, *(f"{e.label} = {e.text}" for e in differing)]) or "this run"
 
     # The axes.
 

@@ -54,6 +54,7 @@ class Session:
         self.progressed: Callable[[], object] = lambda: None
         self._past: deque[Scene] = deque(maxlen=MOST_UNDONE)
         self._future: deque[Scene] = deque()
+        self._shelved: dict[str, dict[str, dict[str, str]]] = {}
 
     def go(self, scene: Scene, *, undoable: bool = True) -> None:
         if scene.key() == self.scene.key() and scene.axes == self.scene.axes:
@@ -87,8 +88,9 @@ class Session:
     def _enter(self, scene: Scene) -> None:
         if scene.origin != self.scene.origin:
             # A run length or a state's name means nothing to another model.
-            for panel in self.settings.keys() - APART.keys():
-                del self.settings[panel]
+            left = self.settings.keys() - APART.keys()
+            self._shelved[self.scene.origin] = {panel: self.settings.pop(panel) for panel in left}
+            self.settings.update(self._shelved.pop(scene.origin, {}))
         self.scene = scene
         self.changed()
 

@@ -35,6 +35,15 @@ class LongJob:
     format: Format | None
     force: bool
     ascii: bool
+    picture: tuple[str, ...] = ()
+    """What `picture_report` is to draw of a sweep."""
+
+    @property
+    def _mark(self) -> str:
+        """What a file that holds this very report has in it."""
+        return fingerprint(
+            {**self.plan.job, "picture": self.picture} if any(self.picture) else self.plan.job
+        )
 
     def run(self, in_memory: Callable[[Executor], Report], out: Path | None) -> None:
         if out is None or _is_stream(out):
@@ -64,7 +73,7 @@ class LongJob:
             yield Executor(self.jobs, self.scheduler, progress, no_workers)
 
     def _stamped(self, report: Report) -> Report:
-        return replace(report, provenance={**report.provenance, "job": fingerprint(self.plan.job)})
+        return replace(report, provenance={**report.provenance, "job": self._mark})
 
     def _suffix(self, out: Path) -> str:
         suffix = out.suffix.lower()
@@ -117,7 +126,7 @@ class LongJob:
             stored = open_result(folder)
             most = FIGURE_CELLS if suffix in export.FIGURE_SUFFIXES else WHOLE
             with _replaceable():
-                report = self._stamped(stored_report(stored, most))
+                report = self._stamped(stored_report(stored, most, self.picture))
             if suffix == ARCHIVE:
                 store.pack(path)
             else:
@@ -138,13 +147,13 @@ class LongJob:
                 stored = read_manifest(path)["job"]
             if fingerprint(stored) != fingerprint(job):
                 raise InputError(different_job(path, stored, job))
-        elif not holds(path, suffix, fingerprint(job)):
+        elif not holds(path, suffix, self._mark):
             raise InputError(f"{path} exists, and is not this result; add --force to replace it")
 
     def _show(self, out: Path, was_finished: bool) -> None:
         """A store is not for people to read, so its report is printed too."""
         with _replaceable():
-            report = stored_report(open_result(out))
+            report = stored_report(open_result(out), picture=self.picture)
         self._tell_saved(out, was_finished)
         Output(ascii=self.ascii).emit(report)
 

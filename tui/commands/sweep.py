@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from engine.errors import InputError, unknown_name
 from tui.commands.options import (
     Ascii,
     Force,
@@ -19,6 +21,13 @@ from tui.commands.options import (
 )
 
 app = typer.Typer()
+
+
+class Picture(StrEnum):
+    STABILITY = "stability"
+    DENSITY = "density"
+    EQUILIBRIA = "equilibria"
+
 
 Jobs = Annotated[
     int | None,
@@ -45,6 +54,13 @@ def sweep(
     model: ModelName,
     x: XAxis,
     y: YAxis = None,
+    show: Annotated[
+        Picture,
+        typer.Option(help="Draw the regime, the equilibrium's size, or how many there are."),
+    ] = Picture.STABILITY,
+    state: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --show density, the state to draw.")
+    ] = None,
     settings: Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -57,8 +73,13 @@ def sweep(
     from engine.sweep.grid import solve_grid
     from engine.sweep.plan import plan_grid
     from tui.commands.longjob import LongJob
-    from tui.reports.sweep import sweep_report
+    from tui.reports.sweep_maps import picture_report
 
     plan = plan_grid(load(model, settings), x, y)
-    job = LongJob(plan, jobs, scheduler, format, force, ascii)
-    job.run(lambda executor: sweep_report(solve_grid(plan, executor)), out)
+    if state and show is not Picture.DENSITY:
+        raise InputError("--state chooses what --show density draws; add that flag")
+    if state and state not in plan.model.start:
+        raise InputError(unknown_name("state", state, plan.model.start))
+    picture = ("" if show is Picture.STABILITY else show.value, state or "")
+    job = LongJob(plan, jobs, scheduler, format, force, ascii, picture)
+    job.run(lambda executor: picture_report(solve_grid(plan, executor), *picture), out)

@@ -26,16 +26,17 @@ def open_stored(path: Path) -> tuple[Model, Sequence[Axis], Report]:
     return stored.plan.model, () if stored.is_sample else stored.plan.axes, stored_report(stored)
 
 
-def stored_report(stored: Stored, most: int = WHOLE) -> Report:
+def stored_report(stored: Stored, most: int = WHOLE, picture: Sequence[str] = ()) -> Report:
     """The counts are of every cell. The charts and rows are of at most `most` of a sweep's."""
     from engine import Regime
     from tui.reports.sample import sample_report
-    from tui.reports.sweep import MEANINGS, sweep_report
+    from tui.reports.sweep import MEANINGS
+    from tui.reports.sweep_maps import picture_report
 
     if stored.is_sample:
         return sample_report(stored.sample())
     sweep, counts = stored.sweep(most)
-    report, total, axes = sweep_report(sweep), stored.plan.cells, stored.plan.axes
+    report, total, axes = picture_report(sweep, *picture), stored.plan.cells, stored.plan.axes
     if (drawn := sweep.cells.codes.size) == total:
         return report
     shares = {regime: f"{100 * count / total:.3g}%" for regime, count in counts.items()}

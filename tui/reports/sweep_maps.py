@@ -11,6 +11,7 @@ from engine.chart import Category, Chart, Heatmap, Regions, Scale
 from engine.errors import InputError, unknown_name
 from engine.sweep.grid import Sweep
 from tui.reports.report import Report
+from tui.reports.scale_warnings import sweep_warnings
 from tui.reports.sweep import map_of, sweep_report
 from tui.reports.words import heading, number, with_unit
 
@@ -25,6 +26,14 @@ KINDS = (
     Category("a continuum", "muted"),
     Category("failed", "failed"),
 )
+
+
+def picture_report(sweep: Sweep, show: str = "", state: str = "") -> Report:
+    """A sweep drawn by its `density`, its `equilibria`, or else its stability."""
+    if not show:
+        return sweep_report(sweep)
+    report = density_report(sweep, state) if show == "density" else count_report(sweep)
+    return replace(report, warnings=[*report.warnings, *sweep_warnings(sweep)])
 
 
 def density_report(sweep: Sweep, name: str | None = None) -> Report:

@@ -81,3 +81,20 @@ def test_the_habitat_of_a_cryptic_fit_is_picked_column_by_column(explore, densde
     pca = user.panel.report.data["pca"]
     assert pca["variable"] == ("refuge", "predators", "substrate")
     assert pca["transform"] == ("log10(x + 0.1)", "log10(x + 0.1)", "none")
+
+
+def test_a_saved_sheet_is_fitted_again_and_an_edited_fit_is_never_replaced(explore, tmp_path):
+    rows = "settlers,recruits\n2,1.4\n4,2.3\n8,3.1\n16,4.9\n32,6.5\n"
+    (tmp_path / "reefs.csv").write_text(rows + "64,7.6\n")
+    user = explore("reefs.csv")
+    user.session.settings["data"].update(bootstrap="0", model="gompertz")  # Left by a census.
+    user.press("enter", "enter", "enter", "enter")
+    assert "Density dependence (P" in user.words
+    user.press("m")
+    kept = user.session.scene.path
+    kept.write_text(edited := kept.read_text() + "# mine\n")
+    user.press("9", "m")
+    assert kept.read_text() == edited
+    user.press("9")
+    (tmp_path / "reefs.csv").write_text(rows + "64,7.6\n128,8\n")
+    user.until(lambda: user.panel.fresh and user.panel.report.data["rows"]["used"] == 7)

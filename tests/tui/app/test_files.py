@@ -1,8 +1,10 @@
 import csv
+import threading
 from pathlib import Path
 
 from tui.app.preferences import preferred
 from tui.charts.look import Look
+from tui.reports import export
 
 PAIR = """time = "continuous"
 [parameters]
@@ -77,3 +79,25 @@ def test_the_theme_is_remembered(explore):
     assert preferred(Look()).dark
     explore("logistic", "curve").press("T")
     assert not preferred(Look()).dark
+
+
+def test_quitting_waits_for_an_export(explore, tmp_path, monkeypatch):
+    allowed, save = threading.Event(), export.save
+    monkeypatch.setattr(export, "save", lambda *given: allowed.wait(60) and save(*given))
+    user = explore("allee", "curve")
+    user.answer("e", "slow.csv", wait=False)
+    user.press("q", wait=False)
+    assert "Finishing the export" in user.words
+    allowed.set()
+    user.until(lambda: user.app._exit)
+    assert (tmp_path / "slow.csv").read_text().startswith("n,")
+
+
+def test_a_pin_stays_off_other_axes_and_undo_brings_settings_back(explore):
+    user = explore("allee", "trajectory")
+    user.call(user.panel.set, {"until": "40"})
+    user.press("P")
+    user.answer("p", "wrasse-baseline")
+    assert [each.label for each in user.panel.report.charts[0].layers].count("pinned") == 0
+    user.press("u")
+    assert user.panel.texts["until"] == "40"

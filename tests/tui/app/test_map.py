@@ -113,3 +113,30 @@ def test_a_late_result_of_an_old_request_is_never_drawn(explore, monkeypatch):
     user.until(returned.is_set)
     user.settle()
     assert user.panel.charts.drawn[0].chart.x.limits == (1, 9)
+
+
+def test_a_cancelled_draft_says_that_it_is_unfinished(explore, monkeypatch):
+    run_sweep = engine.run_sweep
+
+    def only_drafts(model, x, y, progress):
+        while x.count > 20:
+            progress(0.5)
+            threading.Event().wait(0.01)
+        return run_sweep(model, x, y)
+
+    monkeypatch.setattr(engine, "run_sweep", only_drafts)
+    user = explore("logistic", wait=False)
+    user.until(lambda: user.panel.report and user.panel.lane.fraction)
+    user.press("escape", "right")
+    assert "r unfinished" in user.words
+
+
+def test_the_command_of_each_map_draws_that_map(explore, densdep):
+    user = explore("allee")
+    user.answer("v", "density")
+    words = [*shlex.split(user.panel.command())[1:]]
+    sentence = user.panel.report.sentences[0]
+    user.close()
+    assert sentence in densdep(*words).out
+    assert densdep(*words, "--out", "map.txt").code == 0
+    assert "is not this result" in densdep(*words[:-2], "--out", "map.txt").err

@@ -93,7 +93,8 @@ def test_a_session_that_was_not_closed_is_offered_again(explore):
     user = explore("allee", "curve")
     user.press(*"1.25", "enter")
     user.until(lambda: last.exists() and "r = 1.25" in last.read_text())
-    user = explore("logistic", "curve")  # The first one ends without a key.
+    explore("logistic", "curve").press("q")  # The first one ends without a key.
+    user = explore("logistic", "curve")
     assert "Your last session (allee) was not closed" in user.words
     user.press("right")
     assert "B bring back" in user.words

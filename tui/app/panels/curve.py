@@ -14,9 +14,9 @@ def curve(request: Request) -> Report:
     found = engine.find_equilibria(request.model)
     report = curve_report(found, engine.simulate(request.model, progress=request.progress))
     report = replace(report, sentences=(), warnings=())  # The verdict is on the screen already.
-    if request.pinned is None:
+    if (pinned := request.pinned) is None:
         return report
-    return with_pinned(report, curve_report(engine.find_equilibria(request.pinned)))
+    return with_pinned(report, lambda: curve_report(engine.find_equilibria(pinned)))
 
 
 class CurvePanel(Panel):

@@ -52,10 +52,7 @@ def shock(request: Request) -> Report:
     report, pinned = run(request.model), request.pinned
     if pinned is None or pinned is request.model:
         return report
-    try:
-        return with_pinned(report, run(pinned))
-    except engine.InputError as error:
-        return replace(report, warnings=[*report.warnings, f"The pinned run is left out: {error}."])
+    return with_pinned(report, lambda: run(pinned))
 
 
 def noise(request: Request) -> Report:

@@ -24,9 +24,10 @@ from tui.reports.sweep_maps import count_report, density_report
 ROOMY = 28
 """From this height on, the map can spare rows for its summary."""
 STATE = Field(
-    "state", "", "by default the first", choices=lambda request: list(request.model.start), flag=""
+    "state", "", "by default the first", choices=lambda request: list(request.model.start)
 )
-_layer = partial(View, command="sweep {model} --x {x} --y {y}", over="xy", coarse=True)
+SWEEP = "sweep {model} --x {x} --y {y}"
+_layer = partial(View, over="xy", coarse=True)
 
 
 def _swept(request: Request, describe: Callable[[engine.Sweep], Report]) -> Report:
@@ -63,9 +64,20 @@ class MapPanel(Panel):
         "the trajectory at the cursor runs beneath. Press v for other maps of the same axes."
     )
     VIEWS = (
-        _layer("stability", stability, about="the regime and eigenvalue of the equilibrium"),
-        _layer("density", density, fields=(STATE,), about="the size of the equilibrium"),
-        _layer("equilibria", count, about="how many there are: thresholds and alternative states"),
+        _layer("stability", stability, SWEEP, about="the regime and eigenvalue of the equilibrium"),
+        _layer(
+            "density",
+            density,
+            f"{SWEEP} --show density",
+            fields=(STATE,),
+            about="the size of the equilibrium",
+        ),
+        _layer(
+            "equilibria",
+            count,
+            f"{SWEEP} --show equilibria",
+            about="how many there are: thresholds and alternative states",
+        ),
         *longrun_layers.LAYERS,
         *margins.VIEWS,
     )
@@ -93,7 +105,16 @@ class MapPanel(Panel):
         if stored is None or not stored.fits(scene):
             return views
         run = partial(_stored, stored)
-        return (View("stored", run, about=str(stored.path), over=stored.over), *views)
+        return (
+            View(
+                "stored",
+                run,
+                lambda _: ["explore", str(stored.path)],
+                about=str(stored.path),
+                over=stored.over,
+            ),
+            *views,
+        )
 
     @property
     def busy(self) -> bool:

@@ -37,10 +37,10 @@ def _run(model: engine.Model, request: Request, progress: Progress) -> Report:
 
 
 def trajectory(request: Request) -> Report:
-    if request.pinned is None or request.pinned is request.model:
+    if (pinned := request.pinned) is None or pinned is request.model:
         return _run(request.model, request, request.progress)
     report = _run(request.model, request, part(request.progress, 0, 0.5))
-    return with_pinned(report, _run(request.pinned, request, part(request.progress, 0.5, 1)))
+    return with_pinned(report, lambda: _run(pinned, request, part(request.progress, 0.5, 1)))
 
 
 class TrajectoryPanel(Panel):
