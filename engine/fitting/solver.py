@@ -60,6 +60,12 @@ class Problem:
         with np.errstate(all="ignore"):
             return np.broadcast_to(self.mean(theta, self.x), (len(theta), self.size))
 
+    def predict_each(self, thetas: list[Floats]) -> list[Floats]:
+        """For a small batch a call costs more than its arithmetic, so one call serves all."""
+        if self.x.ndim > 1 or len(thetas) * len(thetas[0]) * self.size > BATCH_VALUES // 4:
+            return [self.predict(each) for each in thetas]
+        return list(self.predict(np.concatenate(thetas)).reshape(len(thetas), -1, self.size))
+
     def deviance(self, theta: Floats) -> Floats:
         with np.errstate(all="ignore"):
             total = (self.weights * self.family.deviance(self.observed, self.predict(theta))).sum(1)
@@ -67,17 +73,19 @@ class Problem:
 
     def linearise(self, theta: Floats, central: bool = False) -> tuple[Floats, Floats]:
         """Pearson residuals (batch, rows), and slopes on their scale (batch, unknowns, rows)."""
-        link = self.family.link
+        link, unknowns = self.family.link, theta.shape[1]
+        step = CENTRAL_STEP if central else FORWARD_STEP
+        shifts = [
+            sign * step * unit for sign in (1, -1)[: 1 + central] for unit in np.eye(unknowns)
+        ]
         with np.errstate(all="ignore"):
-            mean = self.predict(theta)
+            mean, *beside = self.predict_each([theta, *(theta + shift for shift in shifts)])
             here = link(mean)
             scale = np.sqrt(self.weights / self.family.variance(mean))
             slopes = np.empty((*theta.shape, self.size))
-            for index, unit in enumerate(np.eye(theta.shape[1])):
-                step = CENTRAL_STEP if central else FORWARD_STEP
-                ahead = link(self.predict(theta + step * unit))
-                behind = link(self.predict(theta - step * unit)) if central else here
-                slopes[:, index] = (ahead - behind) * (scale / (step * (1 + central)))
+            for index in range(unknowns):
+                behind = link(beside[unknowns + index]) if central else here
+                slopes[:, index] = (link(beside[index]) - behind) * (scale / (step * (1 + central)))
             residuals = (link(self.observed) - here) * scale
         slopes[~np.isfinite(slopes)] = 0
         return np.where(np.isfinite(residuals), residuals, 0), slopes
