@@ -1,5 +1,7 @@
 """The logistic map's orbit diagram and Lyapunov exponents, beside pynamicalsys."""
 
+from functools import partial
+
 import numpy as np
 
 import engine
@@ -28,21 +30,22 @@ def run() -> list[Row]:
     from pynamicalsys import DiscreteDynamicalSystem
 
     model, peer = engine.parse_model(MODEL), DiscreteDynamicalSystem(model="logistic map")
-    ours, found = timed(
-        lambda: engine.find_orbits(model, AXIS, transient=TRANSIENT, steps=STEPS), repeats=10
-    )
-    r, total = found.x.values, TRANSIENT + STEPS
+    orbits = partial(engine.find_orbits, model, AXIS, transient=TRANSIENT, steps=STEPS)
+    found, total = orbits(), TRANSIENT + STEPS
+    r = found.x.values
     cold, memory = fresh(
         f"import engine; engine.find_orbits(engine.parse_model({MODEL!r}), {AXIS!r}, "
         f"transient={TRANSIENT}, steps={STEPS})"
     )
-    drawing, (_, points) = timed(
-        lambda: peer.bifurcation_diagram([0.2], 0, r, total, transient_time=TRANSIENT), repeats=4
-    )
-    measuring, exponents = timed(
-        lambda: np.ravel([peer.lyapunov([0.2], total, [p], transient_time=TRANSIENT) for p in r]),
-        repeats=4,
-    )
+    diagram = partial(peer.bifurcation_diagram, [0.2], 0, r, total, transient_time=TRANSIENT)
+
+    def lyapunov() -> np.ndarray:
+        return np.ravel([peer.lyapunov([0.2], total, [p], transient_time=TRANSIENT) for p in r])
+
+    (_, points), exponents = diagram(), lyapunov()
+    # Our calls are so short that they would all fall in one slow spell of a shared machine.
+    turns = [[timed(orbits, 3)[0], timed(diagram)[0], timed(lyapunov)[0]] for _ in range(10)]
+    ours, drawing, measuring = np.min(turns, axis=0)
     settled, chaotic = found.lyapunov < SETTLED, found.outcome == "chaos"
     apart = max(
         abs(found.points["x"][i][:, None] - points[i]).min(axis=0).max()
