@@ -75,7 +75,8 @@ class Workbench(Screen[None]):
     @property
     def busy(self) -> bool:
         """Whether some result or picture is still on its way."""
-        return self.equilibria.lane.busy or self.files.lane.busy or self.panel.busy
+        drawing = self.panel.busy and not self.has_class("cramped")
+        return self.equilibria.lane.busy or self.files.lane.busy or drawing
 
     def follow(self) -> None:
         if self.session.panel != self.panel.panel_name:

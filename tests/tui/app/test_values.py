@@ -97,6 +97,17 @@ def test_help_begins_with_what_has_the_focus(explore):
     assert user.words.index("Every chart follows") < user.words.index("Nudge it")
 
 
+def test_a_panel_opened_without_room_is_drawn_when_the_terminal_grows(explore):
+    user = explore("logistic", panel="curve")
+    user.resize(20, 60)
+    user.call(user.session.show, "trajectory")
+    user.settle()
+    user.resize(80, 24)
+    user.until(lambda: user.panel.charts.drawn)
+    assert user.panel.panel_name == "trajectory"
+    assert user.panel.charts.drawn[0].picture.width > 40
+
+
 def test_it_fills_any_size_and_says_when_there_is_too_little(explore):
     user = explore("logistic")
     small = user.panel.charts.drawn[0].picture
