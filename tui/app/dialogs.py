@@ -161,8 +161,8 @@ class Picker(Prompt):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("down,ctrl+n,ctrl+j", "list('cursor_down')"),
         Binding("up,ctrl+p,ctrl+k", "list('cursor_up')", priority=True),
-        Binding("pagedown", "list('page_down')"),
-        Binding("pageup", "list('page_up')"),
+        Binding("pagedown", "page(1)"),
+        Binding("pageup", "page(-1)"),
         Binding("tab", "complete"),
     ]
 
@@ -220,11 +220,15 @@ class Picker(Prompt):
             for name, choice in zip(names, self._listed, strict=True)
         )
         self._list.display = bool(names)
-        self._list.styles.height = min(len(names), max(self.app.size.height - 10, 3), 24)
+        self._list.styles.height = min(len(names), self._page)
         if names:
             self._list.highlighted = (
                 names.index(self._current) if self._current in names and not text else 0
             )
+
+    @property
+    def _page(self) -> int:
+        return min(max(self.app.size.height - 10, 3), 24)
 
     @property
     def chosen(self) -> str:
@@ -233,6 +237,11 @@ class Picker(Prompt):
 
     async def action_list(self, action: str) -> None:
         await self._list.run_action(action)
+
+    def action_page(self, pages: int) -> None:
+        """The list's own paging fails until it has been given room on the screen."""
+        if self._list.highlighted is not None:
+            self._list.highlighted += pages * self._page
 
     def action_complete(self) -> None:
         self.input.value = self.chosen[:LONGEST_TEXT]

@@ -108,6 +108,14 @@ def test_a_panel_opened_without_room_is_drawn_when_the_terminal_grows(explore):
     assert user.panel.charts.drawn[0].picture.width > 40
 
 
+def test_page_keys_work_in_a_list_that_is_not_yet_drawn(explore):
+    user = explore("logistic")
+    user.resize(80, 18)
+    user.press("p", "!")
+    user.press("backspace", *["pageup"] * 5, "pagedown")
+    assert user.app.screen.chosen == user.app.screen.matches("")[8].name
+
+
 def test_it_fills_any_size_and_says_when_there_is_too_little(explore):
     user = explore("logistic")
     small = user.panel.charts.drawn[0].picture
