@@ -22,6 +22,8 @@ CURVE_POINTS = 600
 PLANE_POINTS = 120
 COBWEB_STEPS = 40
 HEADROOM = 1.25
+FARTHEST = 1e306
+"""A view goes no further out, so that the room added around it cannot overflow."""
 LOG_SPREAD = 20.0
 """Equilibria further apart than this factor cannot be told apart on a linear axis."""
 
@@ -44,7 +46,7 @@ def _view(found: Equilibria, run: Trajectory | None, index: int) -> Scale:
     """Limits that hold the equilibria and the run, with some room."""
     state = found.model.states[index]
     points = [each.state[state.name] for each in found]
-    seen = np.array([*points, state.start])
+    seen = np.clip([*points, state.start], -FARTHEST, FARTHEST)
     if run and run.outcome is not Outcome.BLOW_UP and found.positive:
         seen = np.append(
             seen, np.clip(run.states[state.name], *(4 * abs(seen).max() * np.array([-1, 1])))
