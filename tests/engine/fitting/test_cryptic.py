@@ -65,11 +65,12 @@ def test_each_formula_gives_its_fit_with_no_pole_or_negative_alpha_in_the_data(f
     e, density = fit.environment.scores, fit.cohorts.density
     for model in fit.models:
         p = model.values
-        found = eval(model.formula, {"exp": np.exp, "S": density, "E": e, **p})
         design = fit.designs[model.name]
         alpha = eval(design.rate_formula("alpha"), {"E": e, **p})
         assert np.all(alpha >= -1e-12)
         # Where a linear alpha comes down to zero, at an end of E, the paper's formula is 0/0.
+        with np.errstate(invalid="ignore"):
+            found = eval(model.formula, {"exp": np.exp, "S": density, "E": e, **p})
         defined = (alpha > 1e-12) | np.full(len(e), design.alpha != "linear")
         assert found[defined] == pytest.approx(model.fitted[defined], rel=1e-6, abs=1e-9), (
             model.name
