@@ -67,6 +67,14 @@ class Solution:
     last: Floats
     rates: Floats
 
+    def course(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """The `times` reached, with `states` and `seen`. A run cut short gains its last point."""
+        t = times[: self.states.shape[1]]
+        if self.status == stepping.FINISHED or (len(t) and t[-1] >= self.end):
+            return t, self.states, self.seen
+        seen = np.pad(self.seen, ((0, 0), (0, 1)), constant_values=np.nan)
+        return np.append(t, self.end), np.column_stack([self.states, self.last]), seen
+
 
 def solve(problem: Problem, times: Floats, kept: int, progress: Progress = silent) -> Solution:
     """Integrate to each of the ascending `times`, keeping the first `kept` states."""

@@ -149,11 +149,8 @@ def run(
             f"a delay is negative from t = {found.end:.6g}, and the future is unknown; "
             "keep it at 0 or above, as with max(tau, 0)"
         )
-    t, x, seen = times[: found.states.shape[1]], found.states, found.seen
     outcome, message = _ending(system, found)
-    if outcome is not Outcome.COMPLETED and not (len(t) and t[-1] >= found.end):
-        t, x = np.append(t, found.end), np.column_stack([x, found.last])
-        seen = np.pad(seen, ((0, 0), (0, 1)), constant_values=np.nan)
+    t, x, seen = found.course(times)
     x = np.maximum(x, [[-np.inf if state.signed else 0.0] for state in system.states])
 
     columns = _outputs(system)[0](*x, *(values[name] for name in system.parameters), t, *seen)

@@ -152,15 +152,16 @@ class OpenPopulation(DelaySystem):
         from engine.models.cohorts import problem
 
         rates = self.rates(values)
-        posed = problem(rates, _settlement(values), self.conserving, start, times[-1])
+        with np.errstate(all="ignore"):  # What overflows here stops the solver, which says so.
+            posed = problem(rates, _settlement(values), self.conserving, start, times[-1])
         found = integrator.solve(posed, times, len(start), progress)
-        x, t = found.states, times[: found.states.shape[1]]
-        outputs = self._named(t - found.seen)
+        t, x, seen = found.course(times)
+        outputs = self._named(t - seen)
         negative = (x < -UNDERSHOOT * x.max(axis=1, keepdims=True, initial=0) - 1e-300).any(axis=1)
         x = np.where(negative[:, None], x, np.maximum(x, 0))
         if self.conserving:
             # Once the last of a type with no settlers has matured, what is left is only error.
-            x[1:][(rates.supply == 0) & (found.seen > 0)] = 0
+            x[1:][(rates.supply == 0) & (seen > 0)] = 0
         message = ""
         if negative.any():
             names = " and ".join(self.states[row].name for row in np.flatnonzero(negative).tolist())

@@ -247,3 +247,12 @@ def test_the_printed_form_says_when_it_goes_negative():
     run = engine.simulate(model, 8)
     assert run.states["N_h"].min() < 0
     assert "does not conserve individuals: N_h fell below 0" in run.message
+
+
+@pytest.mark.parametrize(("values", "start"), [({"S": 1e300}, {}), ({}, {"N_h": 1e308})])
+def test_a_run_that_cannot_begin_keeps_its_start_and_says_so(values, start):
+    model = presets.load("triplefin").with_values(values).with_start(start)
+    run = engine.simulate(model)
+    assert (run.outcome, run.message) == ("failed", "The solver cannot get past t = 0.")
+    assert run.t.tolist() == [0]
+    assert {name: each[0] for name, each in run.states.items()} == model.start
