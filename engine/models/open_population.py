@@ -101,7 +101,7 @@ class OpenPopulation(DelaySystem):
         with np.errstate(all="ignore"):
             maturing = rates.supply * np.exp(-mu * rates.delays(x[1:]))
             adults = maturing.sum(axis=0) - rates.d_a * x[0]
-        return np.vstack([adults, rates.supply - maturing - mu * x[1:]]).reshape(len(x), *shape)
+            return np.vstack([adults, rates.supply - maturing - mu * x[1:]]).reshape(len(x), *shape)
 
     def jacobian(self, x: Floats, values: Values) -> Floats:
         rates, x, shape = self._at(x, values)
