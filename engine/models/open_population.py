@@ -157,7 +157,7 @@ class OpenPopulation(DelaySystem):
         found = integrator.solve(posed, times, len(start), progress)
         t, x, seen = found.course(times)
         outputs = self._named(t - seen)
-        negative = (x < -UNDERSHOOT * x.max(axis=1, keepdims=True, initial=0) - 1e-300).any(axis=1)
+        negative = (x < -UNDERSHOOT * x.max(axis=1, keepdims=True) - 1e-300).any(axis=1)
         x = np.where(negative[:, None], x, np.maximum(x, 0))
         if self.conserving:
             # Once the last of a type with no settlers has matured, what is left is only error.

@@ -14,6 +14,7 @@ from engine.arrays import Floats
 from engine.chart import Chart, Layer, Line, Points, Rule, Scale
 from engine.solvers.contour import zero_contour
 from engine.solvers.results import Outcome
+from tui.charts.ruler import HUGE
 from tui.reports.equilibria import verdict
 from tui.reports.report import Report, Table, merged
 from tui.reports.words import heading, with_unit
@@ -22,8 +23,6 @@ CURVE_POINTS = 600
 PLANE_POINTS = 120
 COBWEB_STEPS = 40
 HEADROOM = 1.25
-FARTHEST = 1e306
-"""A view goes no further out, so that the room added around it cannot overflow."""
 LOG_SPREAD = 20.0
 """Equilibria further apart than this factor cannot be told apart on a linear axis."""
 
@@ -46,7 +45,7 @@ def _view(found: Equilibria, run: Trajectory | None, index: int) -> Scale:
     """Limits that hold the equilibria and the run, with some room."""
     state = found.model.states[index]
     points = [each.state[state.name] for each in found]
-    seen = np.clip([*points, state.start], -FARTHEST, FARTHEST)
+    seen = np.clip([*points, state.start], -HUGE, HUGE)
     if run and run.outcome is not Outcome.BLOW_UP and found.positive:
         seen = np.append(
             seen, np.clip(run.states[state.name], *(4 * abs(seen).max() * np.array([-1, 1])))
